@@ -1,0 +1,1 @@
+"""Solve initial value problems with neural networks and no training data."""
