@@ -1,0 +1,95 @@
+"""Trained networks as a function of time."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from neural_ivp.networks.coupled import CoupledNetworks
+
+Array = NDArray[np.float64]
+
+_CHUNK = 2**16  # numbers in one layer at a time; this many stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Hidden layers that all windows share, and an output layer for each window.
+
+    Each window maps linearly onto `span`, the range of the networks' input. Training on the
+    whole interval gives one window. Everything here is float64, on the CPU.
+    """
+
+    networks: CoupledNetworks
+    span: tuple[float, float]
+    edges: Array  # (windows + 1,), increasing
+    layers: Array  # (windows, coordinates × members, width + 1); the bias comes last
+
+    @classmethod
+    def whole(
+        cls,
+        networks: CoupledNetworks,
+        span: tuple[float, float],
+        time: tuple[float, float],
+        lengths: Array,
+    ) -> "Trajectory":
+        """Freeze a copy of `networks`, whose outputs are in units of `lengths`."""
+        frozen = copy.deepcopy(networks).to("cpu", torch.float64).requires_grad_(False)
+        weights = frozen.weights()
+        layer = torch.cat((weights.matrices[-1], weights.biases[-1]), dim=1).squeeze(-1).numpy()
+        units = np.repeat(lengths, networks.architecture.members)[:, None]
+        return cls(frozen, span, np.array(time, dtype=np.float64), (layer * units)[None])
+
+    @property
+    def time(self) -> tuple[float, float]:
+        return float(self.edges[0]), float(self.edges[-1])
+
+    def __call__(self, t: Array) -> Array:
+        """Position, velocity and acceleration, averaged over the ensemble: (3, coordinates, t)."""
+        return self.members(t).mean(axis=2)
+
+    def members(self, t: Array) -> Array:
+        """The same for each member of the ensemble: (3, coordinates, members, t)."""
+        window = np.searchsorted(self.edges[1:-1], t, side="right")
+        lengths = np.diff(self.edges)[window]
+        fractions = (t - self.edges[window]) / lengths
+        result = np.empty((3, self.layers.shape[1], len(t)))
+        for part in self._chunks(len(t)):
+            features = self.features(fractions[part])
+            result[:, :, part] = np.einsum("bkpf,pbf->kbp", features, self.layers[window[part]])
+        result *= self._rates(lengths)[:, None]
+        return result.reshape(3, len(self.networks), self.networks.architecture.members, len(t))
+
+    def sample(self, fractions: Array, windows: NDArray[np.intp]) -> Array:
+        """Evaluate at the same `fractions` of each of `windows`: (3, coordinates, windows, points).
+
+        The hidden layers are computed once for all windows.
+        """
+        parts = self._chunks(len(fractions))
+        return np.concatenate(
+            [self.combine(self.features(fractions[part]), windows) for part in parts], axis=-1
+        )
+
+    @torch.no_grad()
+    def features(self, fractions: Array) -> Array:
+        """`CoupledNetworks.features` at `fractions` of a window."""
+        low, high = self.span
+        s: Tensor = torch.from_numpy(low + (high - low) * fractions)
+        return self.networks.features(s).numpy()
+
+    def combine(self, features: Array, windows: NDArray[np.intp]) -> Array:
+        """Apply the output layers of `windows` to `features`. Shaped like `sample`."""
+        jets = self.layers[windows].transpose(1, 0, 2) @ features.transpose(1, 0, 3, 2)
+        jets = jets.reshape(3, len(self.networks), -1, *jets.shape[2:]).mean(axis=2)
+        return jets * self._rates(np.diff(self.edges)[windows])[:, None, :, None]
+
+    def _rates(self, lengths: Array) -> Array:
+        """(ds/dt)^k for k = 0, 1, 2, in windows of these lengths."""
+        return ((self.span[1] - self.span[0]) / lengths) ** np.arange(3)[:, None]
+
+    def _chunks(self, points: int) -> list[slice]:
+        size = max(16, _CHUNK // self.layers[0].size)
+        return [slice(start, start + size) for start in range(0, points, size)]
