@@ -1,0 +1,2 @@
+name: cauchylu
+rho: 1.0

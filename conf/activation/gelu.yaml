@@ -1,0 +1,2 @@
+name: gelu
+rho: 1.0

@@ -1,0 +1,2 @@
+name: laplacelu
+rho: 1.0

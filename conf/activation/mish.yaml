@@ -1,0 +1,2 @@
+name: mish
+rho: 1.0

@@ -1,0 +1,2 @@
+name: relu
+rho: 1.0

@@ -1,0 +1,2 @@
+name: sechlu
+rho: 1.0

@@ -1,0 +1,2 @@
+name: sine
+rho: 1.0

@@ -1,0 +1,2 @@
+name: tanh
+rho: 1.0

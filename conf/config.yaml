@@ -1,0 +1,27 @@
+defaults:
+  - _self_
+  - system: henon
+  - activation: sechlu
+  - cost: residual
+  - trainer: cpu
+  - logger: none
+  # The optimiser brings a grid and a network. Choosing either group replaces its choice.
+  - optimiser: gauss_newton
+  - grid: null
+  - network: null
+  - experiment: null
+
+problem: null     # the path of your own problem file; it takes the place of `system`
+resume: null      # the folder of an unfinished run
+seed: 0
+reference: auto   # auto (SciPy), rk4, or none: the error estimate alone decides
+early_stop: false # stop training as soon as the error is within tolerance
+dropout: 0.0
+ensemble: 1       # how many networks to train and average for each coordinate
+compile: false    # torch.compile the cost; worth it for long runs
+samples: 1001     # rows of solution.csv
+
+hydra:
+  job:
+    name: neural-ivp
+    chdir: false

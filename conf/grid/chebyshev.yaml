@@ -1,0 +1,3 @@
+# @package _global_
+spacing: chebyshev
+N_T: 64

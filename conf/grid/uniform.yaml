@@ -1,0 +1,3 @@
+# @package _global_
+spacing: uniform
+N_T: 256

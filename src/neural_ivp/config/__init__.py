@@ -1,0 +1,1 @@
+"""From Hydra's groups and overrides to checked settings and a problem. Nothing here needs torch."""

@@ -1,0 +1,122 @@
+"""Compose a config from the groups in `conf/`, without touching Hydra's global state."""
+
+import copy
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, cast
+
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from neural_ivp._errors import InputError, suggest
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+"""A wheel carries the configs inside the package. A checkout has them at its top."""
+
+
+@cache
+def groups() -> dict[str, list[str]]:
+    """The options of each config group."""
+    return {
+        folder.name: sorted(
+            path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.yaml")
+        )
+        for folder in CONF.iterdir()
+        if folder.is_dir()
+    }
+
+
+def compose(overrides: Sequence[str]) -> dict[str, Any]:
+    """The config, as plain data, that these command-line overrides give."""
+    loader = ConfigLoaderImpl(create_config_search_path(str(CONF)))
+    try:
+        return plain(loader.load_configuration("config", list(overrides), RunMode.RUN))
+    except (HydraException, OmegaConfBaseException) as error:
+        raise explain(error, overrides) from None
+
+
+def plain(config: DictConfig) -> dict[str, Any]:
+    """A composed config as plain data, without Hydra's own part."""
+    with open_dict(config):
+        config.pop("hydra", None)
+    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+
+
+def compose_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The config for `solve`'s keyword options: option names, dotted keys or nested mappings."""
+    values = dict(_flatten(options))
+    choices = []
+    for group in sorted(groups()):
+        for key in (group, f"{group}.name"):
+            if (option := values.pop(key, None)) is not None:
+                if not isinstance(option, str) or option not in groups()[group]:
+                    raise _no_option(group, option)
+                choices.append(f"{group}={option}")
+    return nest(values, copy.deepcopy(_compose_groups(tuple(choices))))
+
+
+def nest(values: Mapping[str, Any], into: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Set dotted keys in a nested dict."""
+    root = {} if into is None else into
+    for key, value in _flatten(values):
+        *parents, last = key.split(".")
+        node = root
+        for parent in parents:
+            if not isinstance(node.get(parent), dict):
+                node[parent] = {}
+            node = node[parent]
+        node[last] = value
+    return root
+
+
+def explain(error: Exception, overrides: Sequence[str]) -> InputError:
+    """Say in a line what Hydra says in a page."""
+    pairs = [(key.lstrip("+~"), value) for key, _, value in (o.partition("=") for o in overrides)]
+    if isinstance(error, MissingConfigException):
+        for group, value in pairs:
+            for option in value.split(","):
+                if group in groups() and option not in groups()[group]:
+                    return _no_option(group, option)
+    if unknown := re.match(r"Could not override '([^']+)'", str(error)):
+        return _no_key(unknown[1], [f"{k}={v}" for k, v in pairs if v in groups().get(k, ())])
+    first_line = str(error).strip().splitlines()[0]
+    if isinstance(error, OverrideParseException):
+        return InputError(
+            f"can't read the override {error.override!r}: {first_line}. Write key=value, with "
+            "quotes round a value that has spaces or brackets."
+        )
+    return InputError(f"can't apply the settings: {first_line}")
+
+
+@lru_cache(maxsize=64)
+def _compose_groups(choices: tuple[str, ...]) -> dict[str, Any]:
+    """Composing takes longer than most solves, so each choice of groups is composed once."""
+    return compose(choices)
+
+
+def _flatten(mapping: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
+    items = []
+    for key, value in mapping.items():
+        if isinstance(value, Mapping) and value:
+            items += _flatten(value, f"{prefix}{key}.")
+        else:
+            items.append((f"{prefix}{key}", value))
+    return items
+
+
+def _no_option(group: str, option: object) -> InputError:
+    return InputError(
+        f"{group}={option}: there is no such {group}. {suggest(option, groups()[group])}"
+    )
+
+
+def _no_key(key: str, choices: list[str]) -> InputError:
+    known = [name for name, _ in _flatten(_compose_groups(tuple(choices)))]
+    return InputError(f"{key}: there is no such setting. {suggest(key, [*groups(), *known])}")

@@ -1,0 +1,74 @@
+"""Find the problem that a config asks for, and check that the settings suit it."""
+
+import copy
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from neural_ivp._errors import InputError, suggest
+from neural_ivp.config.compose import CONF, groups
+from neural_ivp.config.settings import Settings
+from neural_ivp.problem import Problem, read_problem
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def select_problem(config: Mapping[str, Any], name: str = "system") -> Problem:
+    """The config's `problem` file, with any `system` keys as edits; or else its `system`."""
+    system = config.get("system") or {}
+    if (path := config.get("problem")) is None:
+        return read_problem(system, name)
+    whole = "lagrangian" in system or "equations" in system
+    return edit(read_problem(str(path)), {} if whole else system)
+
+
+def open_problem(source: Source) -> Problem:
+    """Read a built-in system's name, a path or a mapping."""
+    if isinstance(source, str):
+        if source in groups()["system"]:
+            return read_problem(CONF / "system" / f"{source}.yaml", source)
+        if source.isidentifier() and not os.path.exists(source):  # noqa: PTH110
+            hint = suggest(source, groups()["system"])
+            raise InputError(f"{source}: there is no such system or file. {hint}")
+    elif not isinstance(source, os.PathLike | Mapping):
+        raise InputError(f"expected a system's name, a path or a dict, but got {source!r}.")
+    return read_problem(source)
+
+
+def edit(problem: Problem, edits: object) -> Problem:
+    """Replace values of a problem, as `system.initial.x=1` does."""
+    if not isinstance(edits, Mapping):
+        raise InputError(f"system={edits}: expected edits, such as {{'time': [0, 20]}}.")
+    if not edits:
+        return problem
+    document = copy.deepcopy(problem.document)
+    for key, value in edits.items():
+        if key not in ("initial", "final", "parameters", "let") or not isinstance(value, Mapping):
+            document[key] = value
+            continue
+        spellings = {_dotted(name): name for name in document.get(key) or {}}
+        for name, number in value.items():
+            if _dotted(name) not in spellings:
+                hint = suggest(name, spellings)
+                raise InputError(f"{problem.name}: {key}: there is no {name} to change. {hint}")
+            document[key][spellings[_dotted(name)]] = number
+    return read_problem(document, problem.name)
+
+
+def check_compatible(settings: Settings, problem: Problem) -> None:
+    """Refuse settings that name coordinates, or need a Lagrangian, that the problem lacks."""
+    by_coordinate = {
+        "optimiser.per_coordinate": settings.optimiser.per_coordinate,
+        **{f"cost.{key}": getattr(settings.cost, key) for key in ("alpha", "beta", "gamma")},
+    }
+    for key, values in by_coordinate.items():
+        for name in values if isinstance(values, dict) else ():
+            if name not in problem.coordinates:
+                hint = suggest(name, problem.coordinates)
+                raise InputError(f"{key}: {problem.name} has no coordinate {name}. {hint}")
+    if settings.cost.name == "action" and not problem.dynamics.has_lagrangian:
+        raise InputError(f"cost=action: {problem.name} has no Lagrangian. Use cost=residual.")
+
+
+def _dotted(name: str) -> str:
+    return str(name).replace("'", "_dot")
