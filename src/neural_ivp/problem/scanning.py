@@ -1,0 +1,83 @@
+"""Find what a grid could step over along a path: switches of the force, and narrow pulses."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neural_ivp.problem import Dynamics, Problem
+
+Array = NDArray[np.float64]
+
+_ZOOM = 33
+_FELT = 40.0  # exp(−40) is lost in float64
+_LEAP = 8.0
+
+
+def first_crossing(margins: Callable[[Array], Array], t: Array) -> tuple[float, float] | None:
+    """Bracket, to the last bit, the first time that any of `margins(t)`, (k, points), is negative.
+
+    `t` runs in either direction, and its first point is not tested. A margin that dips towards
+    zero between two points is followed into the dip.
+    """
+    values = margins(t)
+    negative = np.flatnonzero((values[:, 1:] < 0).any(axis=0)) + 1
+    end = negative[0] if len(negative) else len(t)
+    brackets = [(t[i - 1], t[i + 1]) for i in _dips(values[:, :end], 0.0)]
+    if len(negative):
+        brackets.append((t[end - 1], t[end]))
+    for start, stop in brackets:
+        finer = np.linspace(start, stop, _ZOOM)
+        finer = finer[np.concatenate(([True], np.diff(finer) != 0))]
+        if len(finer) > 3 and abs(stop - start) > 1e-60:  # near t = 0 the bits never run out
+            if found := first_crossing(margins, finer):
+                return found
+        elif len(negative) and stop == t[end]:
+            return float(start), float(stop)
+    return None
+
+
+def _dips(values: Array, level: float, leap: float = 0.0) -> NDArray[np.intp]:
+    """Local minima that are steep enough to hide a value below `level`."""
+    before, here, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    rise = np.maximum(before, after) - here
+    hidden = (here < before) & (here <= after) & (here - rise < level) & (rise > leap)
+    return np.flatnonzero(hidden.any(axis=0))[:_ZOOM] + 1
+
+
+def hides_a_pulse(dynamics: Dynamics, t: Array, state: Array) -> bool:
+    """Whether the argument of an exponential leaps past the range where it matters.
+
+    A pulse such as exp(−(t − 5)²/1e-6) is exactly zero on a grid that misses it, but its argument
+    is smooth and shows where it lies.
+    """
+    if not dynamics.exponent_count:
+        return False
+    with np.errstate(invalid="ignore"):
+        return len(_dips(np.abs(dynamics.exponents(t, state)), _FELT, _LEAP)) > 0
+
+
+def timed_margins(problem: Problem, sides: NDArray[np.bool_]) -> Callable[[Array], Array]:
+    """How far each switch that depends on time alone is from leaving `sides`."""
+    dynamics, state = problem.dynamics, np.array(problem.initial)[:, None]
+    signs = np.where(sides, 1.0, -1.0)[:, None]
+
+    def margins(t: Array) -> Array:
+        values = dynamics.switches(t, state.repeat(len(t), axis=1), sides)
+        return (signs * values)[dynamics.timed]
+
+    return margins
+
+
+def switch_times(problem: Problem, start: float, stop: float, most: int = 10_000) -> list[float]:
+    """The times between `start` and `stop`, in that order, at which the force switches by clock."""
+    dynamics, state = problem.dynamics, np.array(problem.initial)
+    times: list[float] = []
+    while dynamics.switch_count and dynamics.timed.any() and len(times) < most:
+        margins = timed_margins(problem, dynamics.sides(start, state))
+        crossing = first_crossing(margins, np.linspace(start, stop, 4097))
+        if crossing is None or crossing[1] == stop:
+            break
+        start = crossing[1]
+        times.append(start)
+    return times

@@ -1,0 +1,1 @@
+"""The cost, and the optimisers that minimise it through Lightning."""

@@ -1,0 +1,195 @@
+"""The cost on the whole interval, as the paper has it, and what its optimisers share."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from neural_ivp.networks.coupled import Weights
+from neural_ivp.networks.initialisation import initialise
+from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp.training.cost import Cost, Weighting
+from neural_ivp.training.grid import TimeGrid
+from neural_ivp.training.method import Method, Outcome
+from neural_ivp.training.metrics import Metrics, residual_columns
+
+_KEEP_EVERY = 100  # epochs between copies of the weights, which outlive a divergence
+_RELU_PATIENCE = 500
+
+
+class Evaluation(NamedTuple):
+    """One pass through the networks. The ensemble's members are the second axis."""
+
+    cost: Tensor  # summed over the members, so that each gets its own gradient
+    equation: Tensor  # residuals, (coordinates, members, points)
+    initial: Tensor  # residuals, (state, members)
+    state: Tensor  # (state, members, points)
+
+
+class IntervalMethod(Method):
+    """Trains all weights and ρ at once, on the whole interval.
+
+    The networks map (t − t₀)/τ to q/λ. They may be float32, but the force and the cost are
+    always float64: in SI units a product such as G·M·m overflows float32.
+    """
+
+    judge_every = 100
+
+    def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
+        problem, scales = self.problem, self.problem.scales
+        start, end = problem.time
+        self.grid = grid
+        self.times = start + (end - start) * grid.fractions
+        inputs = (np.append(self.times, problem.initial_time) - problem.initial_time) / scales.time
+        self.span = (float(inputs[0]), float(inputs[-2]))
+        weighting = Weighting(problem, self.settings.cost)
+        self.layout = weighting.layout
+        self.weights = (end - start) * grid.weights
+        self.quadrature = (end - start) * grid.quadrature
+        self.cost = weighting.cost(scales.time, scales.lengths, self.weights)
+        self.units = scales.lengths / scales.time ** np.arange(3)[:, None]  # of q, q̇ and q̈
+
+        parameter = next(self.networks.parameters())
+        self.inputs = torch.as_tensor(inputs).to(parameter)  # the grid, then t₀
+
+        def tensor(array: Array) -> Tensor:
+            return torch.tensor(array, dtype=torch.float64, device=parameter.device)
+
+        self._times, self._quadrature = tensor(self.times), tensor(self.quadrature)
+        self._units = tensor(self.units)[:, :, None, None]
+        self._start = tensor(np.array(problem.initial))[:, None]
+        self._cost = Cost(tensor(self.cost.equation), tensor(self.cost.initial))
+        self._dynamics = problem.dynamics
+        self._initialise()
+        self._kept = self._copy_weights()
+        self.metrics = Metrics(
+            ["epoch", "cost", "action", *residual_columns(problem), *self._extra_columns()]
+        )
+        return []
+
+    def _initialise(self) -> None:
+        initialise(self.networks, self.settings.init, self.settings.seed, self.span)
+        with torch.no_grad():
+            if self.settings.init == "spread" and not self.evaluate().cost.isfinite():
+                # Many forces, such as Kepler's, are singular at q = 0: start at rest at q(t₀).
+                starts = self._start[: len(self.networks), 0] / self._units[0, :, 0, 0]
+                for network, start in zip(self.networks.networks(), starts, strict=True):
+                    network.biases[-1].fill_(start)
+
+    def evaluate(self, masks: Tensor | None = None) -> Evaluation:
+        return self.evaluate_outputs(self.networks(self.inputs, masks))
+
+    def evaluate_outputs(self, outputs: Tensor) -> Evaluation:
+        """`outputs` are the networks' jets at `inputs`: (3, coordinates, members, points + 1)."""
+        jets, at_start = (outputs * self._units).split((len(self.times), 1), dim=-1)
+        state = self.layout.state(jets)
+        equation = self.layout.highest(jets) - self._dynamics.force(self._times, state)
+        initial = self.layout.state(at_start).squeeze(-1) - self._start
+        if self.settings.cost.name == "action":
+            action = self._dynamics.lagrangian(self._times, state) @ self._quadrature
+            cost = action.sum() + self._cost(torch.zeros_like(equation), initial)
+        else:
+            cost = self._cost(equation, initial)
+        return Evaluation(cost, equation, initial, state)
+
+    def record(self, evaluation: Evaluation) -> bool:
+        """Add this epoch's row, and stop if it is time to. Returns whether to go on."""
+        row = self._row(evaluation)
+        if not math.isfinite(row[1]):
+            self._diverged()
+            return False
+        self.metrics.rows.append(row)
+        if self.epoch % _KEEP_EVERY == 0:
+            self._kept = self._copy_weights()
+        if self.settings.early_stop and self.epoch % self.judge_every == 0 and self._within():
+            self.stop()
+        elif self.epoch == _RELU_PATIENCE and self._cannot_bend() and not self._within():
+            self.stop(self._cannot_bend())
+        return not self.finished
+
+    def trajectory(self) -> Trajectory:
+        problem = self.problem
+        return Trajectory.whole(self.networks, self.span, problem.time, problem.scales.lengths)
+
+    def outcome(self) -> Outcome:
+        with torch.no_grad():
+            row = self._row(self.evaluate())
+            if not math.isfinite(row[1]) and self.finished:  # the very last step diverged
+                self._diverged()
+                row = self._row(self.evaluate())
+        action = float(row[2]) if self._dynamics.has_lagrangian else None
+        cause = self.cause or self._cannot_bend()
+        return Outcome(
+            self.trajectory(), self.metrics, float(row[1]), action, self.epoch, None, cause
+        )
+
+    def _within(self) -> bool:
+        return self.judge(self.trajectory()).bound <= self.settings.tolerance
+
+    def _cannot_bend(self) -> str | None:
+        if not self.settings.depth:
+            return "The network q = wt + b is a straight line. A curve needs network=standard."
+        if self.settings.activation == "relu" and len(self.layout.second):
+            return (
+                "ReLU's second derivative is zero, so it can't satisfy a second-order equation. "
+                "Try activation=sechlu."
+            )
+        return None
+
+    def _diverged(self) -> None:
+        self.networks.assign(self._kept)
+        remedy = "Try a smaller optimiser.lr, or optimiser=gauss_newton."
+        self.stop(f"The cost turned NaN or infinite at epoch {self.epoch}. {remedy}")
+
+    @torch.no_grad()
+    def _copy_weights(self) -> Weights:
+        return self.networks.weights()
+
+    def _extra_columns(self) -> list[str]:
+        names = self.problem.coordinates
+        columns = ["action_sum"] if self._has_action_sum() else []
+        if self.settings.depth:
+            return columns + [f"rho/{name}" for name in names]
+        kinds = ("", "_min", "_max") if self.settings.ensemble > 1 else ("",)
+        return columns + [f"{p}{kind}/{name}" for p in "wb" for kind in kinds for name in names]
+
+    def _has_action_sum(self) -> bool:
+        """The paper sums L over the uniform grid, which is biased by O(Δt)."""
+        return self._dynamics.has_lagrangian and self.settings.spacing == "uniform"
+
+    def _row(self, evaluation: Evaluation) -> Array:
+        """Metrics of an ensemble are the means over its members."""
+        cost, equation, initial, state = (part.numpy(force=True) for part in evaluation)
+        members, scales = self.settings.ensemble, self.problem.scales
+        with np.errstate(all="ignore"):
+            lagrangian = np.full(len(self.times), np.nan)
+            if self._dynamics.has_lagrangian:
+                lagrangian = self._dynamics.lagrangian(self.times, state).sum(axis=0) / members
+            rms = np.sqrt((equation * equation) @ self.weights / scales.time)
+            parts = [
+                [self.epoch, cost / members, lagrangian @ self.quadrature],
+                rms.sum(axis=1) / members,
+                np.abs(initial).sum(axis=1) / members,
+            ]
+            if self._has_action_sum():
+                parts.append([lagrangian @ self.weights])
+            return np.concatenate((*parts, *self._parameter_metrics()))
+
+    def _parameter_metrics(self) -> list[Array]:
+        networks = self.networks.networks()
+        if self.settings.depth:  # ρ's geometric mean over the layers
+            logs = np.array([network.log_rho.numpy(force=True) for network in networks])
+            return [np.exp(logs.sum(axis=(1, 2)) / logs[0].size)]
+        weights = self._copy_weights()
+        metrics = []
+        for tensor, unit in (
+            (weights.matrices[0], self.units[1]),
+            (weights.biases[0], self.units[0]),
+        ):
+            values = tensor.numpy(force=True).reshape(len(networks), -1) * unit[:, None]
+            metrics.append(values.mean(axis=1))
+            if self.settings.ensemble > 1:
+                metrics += [values.min(axis=1), values.max(axis=1)]
+        return metrics

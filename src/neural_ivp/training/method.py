@@ -1,0 +1,80 @@
+"""What the LightningModule asks of an optimiser, and what the optimiser gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import torch
+from lightning.pytorch import LightningModule
+
+from neural_ivp.config.settings import Settings
+from neural_ivp.networks.coupled import CoupledNetworks
+from neural_ivp.networks.trajectory import Trajectory
+from neural_ivp.problem import Problem
+from neural_ivp.training.grid import TimeGrid
+from neural_ivp.training.metrics import Metrics
+
+
+class Assessment(Protocol):
+    @property
+    def bound(self) -> float:
+        """The error estimate plus its own uncertainty."""
+
+    @property
+    def valid(self) -> tuple[float, float]:
+        """The times between which the bound is within tolerance."""
+
+
+Judge = Callable[[Trajectory], Assessment]
+"""Decides when to stop or to retry. Nothing that it computes enters the cost or the weights."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The trained networks, and what the optimiser knows of why they might miss."""
+
+    trajectory: Trajectory
+    metrics: Metrics
+    cost: float
+    action: float | None
+    epochs: int
+    windows: int | None
+    cause: str | None = None  # a sentence or two, with the remedy
+
+
+class Method(ABC):
+    """An optimiser, with all that changes from one epoch to the next."""
+
+    metrics: Metrics
+
+    def __init__(
+        self, problem: Problem, settings: Settings, networks: CoupledNetworks, judge: Judge
+    ) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.networks = networks
+        self.judge = judge
+        self.epoch = 0
+        self.finished = False
+        self.cause: str | None = None
+
+    @abstractmethod
+    def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
+        """Initialise the networks, which are on their device by now. Returns torch's optimisers."""
+
+    @abstractmethod
+    def step(self, module: LightningModule) -> None:
+        """Run one epoch and add to `metrics`."""
+
+    @abstractmethod
+    def outcome(self) -> Outcome:
+        """The best solution so far. It can be asked for between any two epochs."""
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1."""
+        return self.epoch / self.settings.epochs
+
+    def stop(self, cause: str | None = None) -> None:
+        self.finished, self.cause = True, cause

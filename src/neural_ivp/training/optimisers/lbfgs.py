@@ -1,0 +1,49 @@
+"""Limited-memory BFGS, with a strong Wolfe line search."""
+
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor
+
+from neural_ivp.training.grid import TimeGrid
+from neural_ivp.training.interval import Evaluation, IntervalMethod
+
+
+class LBFGS(IntervalMethod):
+    """An epoch is one iteration, with its line search."""
+
+    def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
+        super().prepare(grid)
+        self._parameters = [p for p in self.networks.parameters() if p.requires_grad]
+        self.optimiser = torch.optim.LBFGS(
+            self._parameters,
+            lr=self.settings.optimiser.lr or 1.0,
+            history_size=self.settings.optimiser.history,
+            max_iter=1,
+            max_eval=25,
+            tolerance_grad=0.0,
+            tolerance_change=0.0,
+            line_search_fn="strong_wolfe",
+        )
+        self._evaluate = torch.compile(self.evaluate) if self.settings.compile else self.evaluate
+        self._last: tuple[Tensor, Evaluation] | None = None
+        return [self.optimiser]
+
+    def step(self, module: LightningModule) -> None:
+        start = self._position()
+        if self.record(self._differentiate(module)):
+            self.optimiser.step(lambda: self._differentiate(module).cost.detach())
+            if torch.equal(start, self._position()):  # the line search found nothing lower
+                self.stop()
+
+    def _position(self) -> Tensor:
+        return torch.cat([p.detach().flatten() for p in self._parameters])
+
+    @torch.enable_grad()
+    def _differentiate(self, module: LightningModule) -> Evaluation:
+        """An iteration starts where the last line search ended, so that result is used again."""
+        position = self._position()
+        if self._last is None or not torch.equal(position, self._last[0]):
+            self.optimiser.zero_grad()
+            self._last = position, self._evaluate()
+            module.manual_backward(self._last[1].cost)
+        return self._last[1]

@@ -1,0 +1,98 @@
+"""A well-conditioned basis for the output layer, and the accuracy that it can reach."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import torch
+from numpy.polynomial import chebyshev
+
+from neural_ivp.networks.coupled import CoupledNetworks
+from neural_ivp.networks.trajectory import Array
+from neural_ivp.problem.layout import Layout
+from neural_ivp.training.grid import TimeGrid
+
+_MOST_UNKNOWNS = 28
+_RANK_CUTOFF = 1e-15
+_SURVEY = 129
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Combinations of the last hidden layer's units, on the window s ∈ [−1, 1].
+
+    The units are nearly dependent, with a condition number beyond 1e16. So the unknowns are the
+    output layer's components along a few smooth combinations, which are orthonormal in the
+    highest derivative. The first is the bias alone.
+    """
+
+    fractions: Array  # the grid's points, with a point between each two: (2·N_T + 1,)
+    to_layer: Array  # (coordinates, width + 1, unknowns)
+    jets: Array  # at `fractions`: (3, coordinates, points, unknowns)
+    ends: Array  # the features themselves at s = ∓1: (2, 3, coordinates, width + 1)
+    floor: float  # the least residual that any window can have, however short
+
+    @classmethod
+    def build(cls, networks: CoupledNetworks, layout: Layout, grid: TimeGrid) -> "Basis":
+        def features(s: Array) -> Array:
+            inputs = torch.as_tensor(s).to(next(networks.parameters()))
+            with torch.no_grad():
+                return networks.features(inputs).numpy(force=True)
+
+        steps = len(grid.fractions) - 1
+        fractions = np.interp(np.arange(2 * steps + 1) / 2, np.arange(steps + 1), grid.fractions)
+        # A uniform grid holds fewer functions stably than a Chebyshev grid does.
+        resolved = min(0.6 * steps, 3 / np.sqrt(grid.fractions[1]))
+        unknowns = int(np.clip(resolved, 3, _MOST_UNKNOWNS))
+        layers = [
+            _smooth_combinations(units, order, unknowns)
+            for units, order in zip(features(_survey()[0]), layout.orders, strict=True)
+        ]
+        unknowns = min(layer.shape[1] for layer in layers)
+        to_layer = np.array([layer[:, :unknowns] for layer in layers])
+        on_grid = features(2 * fractions - 1).transpose(1, 0, 2, 3)
+        jets = on_grid @ to_layer
+        ends = np.moveaxis(on_grid[:, :, [0, -1]], 2, 0).copy()
+        return cls(fractions, to_layer, jets, ends, _floor(jets, layout, 2 * fractions - 1))
+
+
+@cache
+def _survey() -> tuple[Array, Array]:
+    """Chebyshev points, and the jets there of T₁, T₂, …: (3, points, degrees)."""
+    s = chebyshev.chebpts2(_SURVEY)
+    series = np.eye(_MOST_UNKNOWNS)[:, 1:]
+    return s, np.array([chebyshev.chebval(s, chebyshev.chebder(series, k)).T for k in range(3)])
+
+
+def _defining_rows(jets: Array, order: int) -> Array:
+    """What fixes a function up to a constant: its highest derivative, and its central slope."""
+    rows = jets[order] / np.sqrt(jets.shape[1])
+    return rows if order == 1 else np.vstack((rows, jets[1, jets.shape[1] // 2]))
+
+
+def _smooth_combinations(features: Array, order: int, unknowns: int) -> Array:
+    """Output layers nearest to Chebyshev polynomials of rising degree, orthonormalised."""
+    units = features[..., :-1]
+    left, sizes, right = np.linalg.svd(_defining_rows(units, order), full_matrices=False)
+    rank = int((sizes > _RANK_CUTOFF * sizes[0]).sum())
+    polynomials = _defining_rows(_survey()[1], order)[:, : min(rank, unknowns - 1)]
+    rotation = np.linalg.qr(left[:, :rank].T @ polynomials)[0]
+    weights = (right[:rank].T / sizes[:rank]) @ rotation
+    layer = np.zeros((features.shape[-1], weights.shape[1] + 1))
+    layer[:-1, 1:] = weights
+    layer[-1] = [1.0, *(-units[0, _SURVEY // 2] @ weights)]
+    return layer
+
+
+def _floor(jets: Array, layout: Layout, s: Array) -> float:
+    """How well a cubic fitted on the grid holds between its points.
+
+    In a short window every solution is such a polynomial, so halving can't get below this.
+    """
+    cubic = np.array([s**3 / 6 + s**2 / 2 + s, s**2 / 2 + s + 1, s + 1])[:, :, None]
+    worst = np.finfo(np.float64).eps
+    for own, order in zip(jets.transpose(1, 0, 2, 3), layout.orders, strict=True):
+        rows, wanted = _defining_rows(own[:, ::2], order), _defining_rows(cubic[:, ::2], order)
+        fit = np.linalg.lstsq(rows, wanted, rcond=None)[0]
+        worst = max(worst, np.abs(own[order] @ fit - cubic[order]).max() / 2)
+    return float(worst)

@@ -1,0 +1,261 @@
+"""One pass over the interval: choose each window, accept or refuse it, and follow switches."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from neural_ivp.networks.coupled import CoupledNetworks
+from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp.problem import Problem
+from neural_ivp.problem.scanning import first_crossing, hides_a_pulse, timed_margins
+from neural_ivp.training.windows.window import Attempt, Sides, WindowSolver
+
+SPAN = (-1.0, 1.0)
+
+_ORDER = 14  # a window's misfit grows about as this power of its length
+_MOST_FLIPS = 24  # of switches, with no progress between them
+
+
+@dataclass(frozen=True)
+class Strictness:
+    """What a pass asks of each window."""
+
+    target: float  # for the misfit
+    depth: float  # a component this far below its peak is still solved to relative accuracy
+    growth: float  # e-foldings by which errors may grow, or a component decay, within a window
+
+
+@dataclass
+class Leg:
+    """The march from the initial time to one end of the interval."""
+
+    end: float
+    time: float
+    state: Array
+    sides: Sides
+    length: float  # of the next window
+    edges: list[float] = field(default_factory=list)
+    layers: list[Array] = field(default_factory=list)
+    switch: tuple[float, Sides] | None = None  # the next one: its time, and the sides after it
+    flips: int = 0
+    refusals: int = 0
+    undefined: bool = False
+    obstacle: str | None = None
+
+    @property
+    def direction(self) -> float:
+        return math.copysign(1.0, self.end - self.time)
+
+    @property
+    def active(self) -> bool:
+        return self.time != self.end and self.obstacle is None
+
+
+class March:
+    """Solves forwards from the initial time, then backwards, one attempt at a time."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        networks: CoupledNetworks,
+        solver: WindowSolver,
+        strictness: Strictness,
+        sizes: Array,
+    ) -> None:
+        """`sizes` is what is known beforehand of each state component's peak."""
+        self.problem, self.networks, self.solver = problem, networks, solver
+        self.strictness, self.sizes = strictness, sizes
+        start, state = problem.initial_time, np.array(problem.initial)
+        sides = problem.dynamics.sides(start, state)
+        length = 2 * problem.natural_scales.time
+        self.legs = [Leg(end, start, state, sides, length) for end in reversed(problem.time)]
+        self.peaks = np.abs(state)
+        self.cost = self.action = 0.0
+        self.attempts = 0
+
+    @property
+    def active(self) -> bool:
+        return any(leg.active for leg in self.legs)
+
+    @property
+    def windows(self) -> int:
+        return sum(len(leg.layers) for leg in self.legs)
+
+    @property
+    def covered(self) -> float:
+        """The fraction of the interval that is solved."""
+        forward, backward = self.legs
+        return (forward.time - backward.time) / (forward.end - backward.end)
+
+    @property
+    def obstacle(self) -> str | None:
+        return " ".join(leg.obstacle for leg in self.legs if leg.obstacle) or None
+
+    def advance(self) -> Attempt:
+        """Try the next window."""
+        self.attempts += 1
+        leg = next(leg for leg in self.legs if leg.active)
+        end = self._next_end(leg)
+        strictness = self.strictness
+        floors = np.maximum(strictness.depth * np.maximum(self.peaks, self.sizes), 1e-250)
+        attempt = self.solver.solve(leg.time, end, leg.state, leg.sides, floors, strictness.target)
+        length = abs(end - leg.time)
+        acceptable, factor = self._review(attempt, leg, length, floors)
+        if not acceptable:
+            self._refuse(leg, attempt, length * factor)
+        elif not self._meets_switch(leg, attempt, end):
+            # A window that a switch or the interval's end cut short says little about the next.
+            cut_short = length < 0.7 * leg.length and factor > 1
+            leg.length = max(length * factor, leg.length if cut_short else 0.0)
+            self._accept(leg, attempt, end)
+        return attempt
+
+    def trajectory(self) -> Trajectory:
+        """The accepted windows. If there are none, one window that rests at the initial values."""
+        forward, backward = self.legs
+        start = self.problem.initial_time
+        edges = [*reversed(backward.edges), start, *forward.edges]
+        layers = [*reversed(backward.layers), *forward.layers]
+        if not layers:
+            layers = [np.zeros(self.solver.basis.to_layer.shape[:2])]
+            layers[0][:, -1] = self.problem.initial[: len(layers[0])]
+            end = forward.end if forward.end != start else backward.end
+            edges = sorted((start, start + 1e-6 * (end - start)))
+        return Trajectory(self.networks, SPAN, np.array(edges), np.array(layers))
+
+    def _next_end(self, leg: Leg) -> float:
+        """Where the next window ends: a switch that is known beforehand becomes its edge."""
+        dynamics = self.problem.dynamics
+        limit = leg.switch[0] if leg.switch else leg.end
+        remaining = abs(limit - leg.time)
+        end = limit
+        if remaining > 1.1 * leg.length:  # two equal windows are better than one and a sliver
+            end = leg.time + leg.direction * min(leg.length, remaining / 2)
+        while dynamics.switch_count and dynamics.timed.any() and leg.flips < _MOST_FLIPS:
+            margins = timed_margins(self.problem, leg.sides)
+            crossing = first_crossing(margins, np.linspace(leg.time, end, 1025))
+            if crossing is None:
+                break
+            sides = leg.sides.copy()
+            sides[dynamics.timed] ^= margins(np.array(crossing[1:]))[:, 0] < 0
+            # Of the two neighbouring floats, the jump is at the one nearer to the margin's zero.
+            time = crossing[int(np.abs(margins(np.array(crossing))).min(axis=0).argmin())]
+            if abs(time - leg.time) > _resolution(leg.time, end):
+                leg.switch = time, sides
+                return time
+            if abs(end - leg.time) <= _resolution(leg.time, end):
+                break
+            leg.sides = sides
+            leg.flips += 1
+        return end
+
+    def _review(
+        self, attempt: Attempt, leg: Leg, length: float, floors: Array
+    ) -> tuple[bool, float]:
+        """Whether the window is good enough, and the factor for the next one's length."""
+        if not math.isfinite(attempt.misfit):
+            return False, 0.5 if leg.refusals < 2 else 0.2
+        ratio = self.strictness.target / max(attempt.misfit, 1e-300)
+        if ratio < 1:
+            factor = min(0.8, 0.85 * ratio ** (1 / _ORDER))
+            return False, max(0.3, factor) if leg.refusals < 2 else min(0.3, factor)
+        if hides_a_pulse(self.problem.dynamics, attempt.times, attempt.states):
+            return False, 0.3
+        factor = min(2.0, 0.87 * ratio ** (1 / _ORDER))
+        if attempt.misfit < 3 * self.solver.basis.floor and not leg.refusals:
+            factor = max(factor, 1.5)  # down at the floor, the misfit can't say how much is spare
+        strain = self._strain(attempt, leg.direction * length, floors) / self.strictness.growth
+        if strain > 1.3:
+            return False, max(0.1, 0.9 / strain)
+        return True, min(max(factor, 0.9), 1 / max(strain, 1e-3))
+
+    def _strain(self, attempt: Attempt, duration: float, floors: Array) -> float:
+        """By how many e-foldings an error can grow, or a component decays, within the window.
+
+        A window's error is relative to its largest values, so both cost digits. Least squares
+        would also hide a fast instability, by trading a tiny jump at the start for its absence.
+        """
+        some = attempt.jacobian[..., :: max(1, (attempt.jacobian.shape[-1] - 1) // 2)]
+        rates = self.solver.layout.eigenvalues(some)
+        sizes = np.maximum(np.abs(attempt.states), floors[:, None])
+        decay = sizes.max(axis=1) / sizes[:, -sizes.shape[1] // 3 :].max(axis=1)
+        return max(float((rates.real * duration).max(axis=1).mean()), math.log(decay.max()) / 1.5)
+
+    def _meets_switch(self, leg: Leg, attempt: Attempt, end: float) -> bool:
+        """Whether the solution crosses a switch, so that the window must be solved up to there."""
+        dynamics = self.problem.dynamics
+        if not dynamics.switch_count or dynamics.timed.all():
+            return False
+        edges = np.array(sorted((leg.time, end)))
+        window = Trajectory(self.networks, SPAN, edges, attempt.layer[None])
+        signs = np.where(leg.sides, 1.0, -1.0)[:, None] * ~dynamics.timed[:, None]
+
+        def margins(t: Array) -> Array:
+            return signs * dynamics.switches(t, self.solver.layout.state(window(t)), leg.sides)
+
+        crossing = first_crossing(margins, attempt.times)
+        if crossing is None or abs(end - crossing[1]) <= 10 * _resolution(leg.time, end):
+            return False
+        time = crossing[1]
+        # Switches on one surface, such as the two of sign(x), flip together despite rounding.
+        sides = leg.sides ^ (margins(np.array([time, time + 1e-10 * (end - leg.time)])) < 0)[:, 1]
+        if (sides == leg.sides).all():
+            return False  # it only grazed the switch, to within rounding
+        if abs(time - leg.time) > _resolution(leg.time, end):
+            leg.switch = time, sides
+        else:
+            leg.sides, leg.switch = sides, None
+        leg.flips += 1
+        if leg.flips > _MOST_FLIPS:
+            leg.obstacle = (
+                f"The force switches back and forth without end at t = {leg.time:.8g}, as dry "
+                "friction does when it sticks. Smooth the jump, say sign(v) to tanh(v/1e-6)."
+            )
+        return True
+
+    def _accept(self, leg: Leg, attempt: Attempt, end: float) -> None:
+        if abs(end - leg.time) > 1e-8 * leg.length:
+            leg.flips = 0
+        if leg.switch and leg.switch[0] == end:
+            leg.sides, leg.switch = leg.switch[1], None
+        leg.edges.append(end)
+        leg.layers.append(attempt.layer)
+        leg.time, leg.state = end, attempt.end_state
+        leg.refusals, leg.undefined = 0, False
+        self.peaks = np.maximum(self.peaks, np.abs(attempt.states).max(axis=1))
+        self.cost += attempt.steps[-1][0]
+        self.action += attempt.steps[-1][1]
+        if leg.active and leg.length < self._shortest(leg):
+            leg.obstacle = self._diagnose(leg)
+
+    def _refuse(self, leg: Leg, attempt: Attempt, length: float) -> None:
+        leg.length = length
+        leg.refusals += 1
+        leg.undefined = attempt.undefined
+        if length < self._shortest(leg):
+            leg.obstacle = self._diagnose(leg)
+
+    def _shortest(self, leg: Leg) -> float:
+        return max(1e-13 * abs(leg.time), 1e-40 * abs(leg.end - leg.time))
+
+    def _diagnose(self, leg: Leg) -> str:
+        """Why windows have shrunk to nothing."""
+        near = f"near t = {leg.time:.8g}"
+        remedy = "End the interval before that time."
+        growth = np.abs(leg.state) / self.problem.natural_scales.state
+        if np.abs(leg.state).max() > 1e140:
+            return f"The solution outgrows float64 {near}. {remedy}"
+        if (
+            growth.max() > 1e3
+            and np.abs(leg.state[growth.argmax()]) > self.peaks[growth.argmax()] / 2
+        ):
+            return f"The solution blows up {near}. {remedy}"
+        if leg.undefined:
+            return f"The force is undefined {near}. Check the domain of its formulas there."
+        return f"The force blows up or is undefined {near}. {remedy}"
+
+
+def _resolution(start: float, end: float) -> float:
+    """The least span of time that a window from `start` to `end` can tell from none."""
+    return max(1e-14 * abs(end - start), 4 * math.ulp(start))

@@ -1,0 +1,215 @@
+"""Gauss–Newton on the output layer of one window."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from neural_ivp.networks.trajectory import Array
+from neural_ivp.problem import Problem
+from neural_ivp.training.cost import Cost, Weighting, residual_jacobian, residual_vector
+from neural_ivp.training.grid import TimeGrid
+from neural_ivp.training.windows.basis import Basis
+
+Sides = NDArray[np.bool_]
+
+_MOST_STEPS = 12
+_REFACTOR = 3e-3  # the Jacobian is kept until the solution has moved by this, relatively
+
+
+@dataclass
+class Attempt:
+    """One try at a window. Unless `misfit` is finite, only `steps` and `undefined` are set."""
+
+    misfit: float = np.inf  # the largest relative residual, between the grid's points too
+    undefined: bool = False  # the force was not finite somewhere
+    steps: list[Array] = field(default_factory=list)  # cost, action, then the residuals' sizes
+    layer: Array = field(init=False)  # (coordinates, width + 1)
+    times: Array = field(init=False)  # from the window's start to its end, in either direction
+    states: Array = field(init=False)  # at `times`
+    end_state: Array = field(init=False)
+    jacobian: Array = field(init=False)  # of the force by the state, on the grid
+
+
+class WindowSolver:
+    """Minimises the cost of a window, with the window's own τ and λ.
+
+    τ is half the window's length. λ is the size there of a first-order coordinate, and τ times
+    the size of a second-order one's velocity. The unknowns describe q − q(start), so that a small
+    motion about a large offset keeps its digits.
+    """
+
+    def __init__(
+        self, problem: Problem, weighting: Weighting, grid: TimeGrid, basis: Basis
+    ) -> None:
+        self.dynamics = problem.dynamics
+        self.weighting, self.layout = weighting, weighting.layout
+        self.grid, self.basis = grid, basis
+        self._on_grid = np.ascontiguousarray(basis.jets[:, :, ::2])
+
+    def solve(
+        self, start: float, end: float, state: Array, sides: Sides, floors: Array, target: float
+    ) -> Attempt:
+        """`sides` freezes the force's switches. Sizes below `floors`, (state,), count as those."""
+        with np.errstate(all="ignore"):
+            return _Window(self, start, end, state, sides, floors).solve(target)
+
+
+class _Window:
+    def __init__(
+        self,
+        solver: WindowSolver,
+        start: float,
+        end: float,
+        state: Array,
+        sides: Sides,
+        floors: Array,
+    ) -> None:
+        self.solver, self.layout, self.basis = solver, solver.layout, solver.basis
+        self.sides, self.floors = sides, floors
+        self.tau = abs(end - start) / 2
+        self.first = 0 if end > start else -1  # the index of the starting point
+        self.times = min(start, end) + 2 * self.tau * self.basis.fractions
+        self.rates = self.tau ** -np.arange(3.0)[:, None, None]  # d/dt over d/ds
+        self.tangents = solver._on_grid * self.rates[..., None]
+        count = len(self.layout.every)
+        self.offset = state[:count, None]
+        self.wanted = np.concatenate((np.zeros(count), state[count:]))
+
+    def solve(self, target: float) -> Attempt:
+        attempt = Attempt()
+        unknowns = self._coast()
+        moved = last = np.inf
+        settled = False
+        for _ in range(_MOST_STEPS):
+            refactor = moved > _REFACTOR and not settled
+            state, top, initial = self._evaluate(self.solver._on_grid, unknowns)
+            if refactor:
+                force, jacobian = self._linearise(state)
+                cost, lengths = self._cost(state, jacobian)
+            else:
+                force = self._force(self.times[::2], state)
+            equation = top - force
+            residuals = residual_vector(cost, equation, initial)
+            total = residuals @ residuals
+            if not np.isfinite(total):
+                attempt.undefined = not np.isfinite(force).all()
+                return attempt
+            attempt.steps.append(self._metrics(total, state, equation, initial))
+            if settled or total <= (0.1 * self.basis.floor) ** 2:
+                attempt.jacobian = jacobian
+                return self._finish(attempt, unknowns, cost)
+            if refactor:
+                at_start = self.tangents[:, :, self.first]
+                matrix = residual_jacobian(cost, self.layout, jacobian, self.tangents, at_start)
+                factors, moved = _Factors(matrix, lengths), 0.0
+            step = factors.solve(residuals)
+            step[self._resting(state, equation, jacobian)] = 0.0
+            unknowns = unknowns - step
+            size = np.abs(step / lengths[:, None]).max()
+            moved += size
+            # Stop when the next step would change nothing, or when only rounding is left.
+            settled = last < np.inf and size < 1e-6 and (size * size < 1e-3 * target * last)
+            settled |= 0.3 * last < size < 1e-6
+            if not np.isfinite(size) or (len(attempt.steps) > 3 and size > max(last, 1e-6)):
+                break
+            last = size
+        return attempt
+
+    def _coast(self) -> Array:
+        """The first guess: keep the starting velocity."""
+        unknowns = np.zeros(self.basis.jets.shape[1::2])
+        second = self.layout.second
+        if len(second) and unknowns.shape[1] > 1:
+            value, slope, _ = self.tangents[:, second, self.first, 1]
+            unknowns[second, 1] = np.nan_to_num(self.wanted[len(unknowns) :] / slope, posinf=0.0)
+            unknowns[second, 0] = -value * unknowns[second, 1]
+        return unknowns
+
+    def _evaluate(self, basis: Array, unknowns: Array) -> tuple[Array, Array, Array]:
+        """The state, the highest derivatives, and the residuals of the initial values."""
+        jets = (basis @ unknowns[:, :, None])[..., 0] * self.rates
+        initial = self.layout.state(jets[:, :, self.first]) - self.wanted
+        jets[0] += self.offset
+        return self.layout.state(jets), self.layout.highest(jets), initial
+
+    def _force(self, t: Array, state: Array) -> Array:
+        dynamics = self.solver.dynamics
+        force = dynamics.force(t, state, self.sides)
+        if len(self.sides) and not np.isfinite(force).all():
+            # A frozen branch, such as x^1.5 for x > 0, may not continue past its switch.
+            force = np.where(np.isfinite(force), force, dynamics.force(t, state))
+        return force
+
+    def _linearise(self, state: Array) -> tuple[Array, Array]:
+        force, jacobian = self.solver.dynamics.linearise(self.times[::2], state, self.sides)
+        if not np.isfinite(jacobian.sum() + force.sum()):
+            force = self._force(self.times[::2], state)
+            jacobian = np.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
+        return force, jacobian
+
+    def _cost(self, state: Array, jacobian: Array) -> tuple[Cost[Array], Array]:
+        layout = self.layout
+        sizes = np.maximum(np.abs(state).max(axis=1), self.floors)
+        lengths = sizes[layout.driven] * self.tau ** (layout.orders - 1)
+        # Where the force is stiff, the least error in the state makes a large residual. Such a
+        # point weighs less, so that the residual measures the error in the state that explains it.
+        stiffness = (sizes @ np.abs(jacobian)) * (self.tau**layout.orders / lengths)[:, None]
+        self.damping = 1 / (1 + stiffness)
+        self.lengths = lengths
+        weights = 2 * self.tau * self.solver.grid.weights * self.damping**2
+        return self.solver.weighting.cost(self.tau, lengths, weights), lengths
+
+    def _resting(self, state: Array, equation: Array, jacobian: Array) -> NDArray[np.intp]:
+        """Coordinates that nothing disturbs. The factorisation's rounding must not move them."""
+        resting = ~equation.any(axis=1)
+        if resting.any():
+            resting[self.layout.coordinate[self.wanted != 0]] = False
+            depends = jacobian.any(axis=2)
+            while (woken := resting & depends[:, ~resting[self.layout.coordinate]].any(1)).any():
+                resting &= ~woken
+        return np.flatnonzero(resting)
+
+    def _metrics(self, cost: float, state: Array, equation: Array, initial: Array) -> Array:
+        dynamics, grid = self.solver.dynamics, self.solver.grid
+        action = np.nan
+        if dynamics.has_lagrangian:
+            action = 2 * self.tau * (dynamics.lagrangian(self.times[::2], state) @ grid.quadrature)
+        rms = np.sqrt(2 * (equation * equation) @ grid.weights)
+        return np.concatenate(([cost, action], rms, np.abs(initial)))
+
+    def _finish(self, attempt: Attempt, unknowns: Array, cost: Cost[Array]) -> Attempt:
+        """Measure the residual on the grid and between its points, and build the output layer."""
+        layout = self.layout
+        state, top, initial = self._evaluate(self.basis.jets, unknowns)
+        misfit = np.abs(top - self._force(self.times, state))
+        misfit[:, ::2] *= self.damping
+        misfit[:, 1::2] *= np.minimum(self.damping[:, 1:], self.damping[:, :-1])
+        worst = (misfit.max(axis=1) * self.tau**layout.orders / self.lengths).max()
+        if not np.isfinite(worst):
+            attempt.undefined = True
+            return attempt
+        jumps = np.abs(initial) * self.tau**layout.derivative / self.lengths[layout.coordinate]
+        attempt.misfit = float(max(worst, jumps.max()))
+        attempt.layer = (self.basis.to_layer @ unknowns[:, :, None])[..., 0]
+        attempt.layer[:, -1] += self.offset[:, 0]
+        at_end = (self.basis.ends[~self.first] * attempt.layer).sum(axis=-1)
+        attempt.end_state = layout.state(at_end * self.rates[..., 0])
+        order = slice(None, None, 1 if self.first == 0 else -1)
+        attempt.times, attempt.states = self.times[order], state[:, order]
+        return attempt
+
+
+class _Factors:
+    """A QR factorisation. The normal equations would lose half the digits of a stiff window."""
+
+    def __init__(self, matrix: Array, lengths: Array) -> None:
+        self.count = len(lengths)
+        self.qr, self.tau = lapack.dgeqrt(min(16, *matrix.shape), matrix)[:2]
+
+    def solve(self, residuals: Array) -> Array:
+        rotated = lapack.dgemqrt(self.qr, self.tau, residuals[:, None], trans="T")[0]
+        step, singular = lapack.dtrtrs(self.qr, rotated)
+        step = step[: self.qr.shape[1]].reshape(self.count, -1)
+        return step * np.nan if singular else step
