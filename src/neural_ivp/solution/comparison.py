@@ -1,0 +1,71 @@
+"""Measure a trajectory's error against a classical integrator."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp.problem import Problem
+from neural_ivp.solution.accuracy import relative_error, valid_times
+from neural_ivp.solution.estimate import Estimate
+from neural_ivp.solution.reference import Reference, adaptive, is_stiff, rk4
+
+_MOST_RK4_STEPS = 2**16
+
+
+@dataclass(frozen=True)
+class Comparison:
+    reference: Reference
+    error: float  # over the times that the reference reached
+    valid: tuple[float, float]
+    passed: bool
+    # Where the reference is itself within tolerance. None if there was no cause to doubt it.
+    reliable: tuple[float, float] | None
+
+
+def compare(
+    problem: Problem, trajectory: Trajectory, estimate: Estimate, kind: str, tolerance: float
+) -> Comparison:
+    """`kind` is `auto` or `rk4`. A reference that disagrees is checked against a finer one."""
+    chosen = np.union1d(np.arange(0, len(estimate.times), 2), [len(estimate.times) - 1])
+    times, start = estimate.times[chosen], problem.initial_time
+    positions = trajectory(times)[0, : problem.visible]
+    previous: Array | None = None
+    reliable = None
+    for reference in _refinements(problem, trajectory, kind, tolerance):
+        true = reference(times)[: problem.visible]
+        resting = estimate.resting[:, chosen].all(axis=1, keepdims=True) | (true == 0)
+        if previous is not None:
+            # Halving RK4's step leaves a sixteenth of its error; a tenth allows a margin.
+            own = (true - previous) * (0.1 if kind == "rk4" else 1.0)
+            reliable = valid_times(times, start, own, true, tolerance, resting)
+            if relative_error(own, true, resting) <= 0.03 * tolerance:
+                break
+        if kind == "auto" and relative_error(positions - true, true, resting) <= tolerance:
+            break
+        previous = true
+    reached = np.isfinite(true).all(axis=0)
+    error = math.inf
+    if reached.any():
+        error = relative_error(
+            (positions - true)[:, reached], true[:, reached], resting[:, reached]
+        )
+    valid = valid_times(times, start, positions - true, true, tolerance, resting)
+    return Comparison(reference, error, valid, error <= tolerance and bool(reached.all()), reliable)
+
+
+def _refinements(
+    problem: Problem, trajectory: Trajectory, kind: str, tolerance: float
+) -> Iterator[Reference]:
+    if kind == "rk4":
+        for doublings in range(8, _MOST_RK4_STEPS.bit_length()):
+            yield rk4(problem, 2**doublings, trajectory.time)
+    elif is_stiff(problem, trajectory):
+        rtol = min(max(1e-3 * tolerance, 1e-12), 1e-8)
+        yield adaptive(problem, trajectory, True, rtol)
+        yield adaptive(problem, trajectory, True, rtol / 10)
+    else:
+        yield adaptive(problem, trajectory, False, 1e-13)
+        yield adaptive(problem, trajectory, False, 2.3e-14)  # the least that SciPy takes

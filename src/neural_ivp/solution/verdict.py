@@ -1,0 +1,108 @@
+"""Decide whether a run converged, how far it can be trusted, and if it missed, why."""
+
+import numpy as np
+
+from neural_ivp.config.settings import Settings
+from neural_ivp.problem import Problem
+from neural_ivp.solution.comparison import Comparison
+from neural_ivp.solution.estimate import Estimate
+from neural_ivp.solution.result import Result
+from neural_ivp.training.method import Outcome
+
+
+def give_verdict(
+    problem: Problem,
+    settings: Settings,
+    outcome: Outcome,
+    estimate: Estimate,
+    comparison: Comparison | None,
+    seconds: float,
+) -> Result:
+    """`converged` needs the whole interval, the estimate's bound, and the reference if any."""
+    tolerance = settings.tolerance
+    complete = outcome.trajectory.time == problem.time
+    estimated = complete and estimate.bound <= tolerance
+    converged = estimated and (comparison is None or comparison.passed)
+    valid_from, valid_until = estimate.valid
+    if comparison is not None:
+        valid_from = max(valid_from, comparison.valid[0])
+        valid_until = min(valid_until, comparison.valid[1])
+    if converged:
+        message = f"The error is within the tolerance {tolerance:g} on the whole interval."
+    else:
+        trusted = f"only from t = {valid_from:.8g} to {valid_until:.8g}"
+        sentences = [
+            f"The error is within the tolerance {tolerance:g} "
+            f"{trusted if valid_until > valid_from else 'on no part of the interval'}.",
+            None if estimated else outcome.cause or _cause(problem, settings, estimate),
+            comparison and _about_reference(comparison, outcome, estimated),
+        ]
+        message = " ".join(sentence for sentence in sentences if sentence)
+    return Result(
+        status="converged" if converged else "not_converged",
+        message=message,
+        tolerance=tolerance,
+        error_estimate=estimate.error,
+        reference_error=None if comparison is None else comparison.error,
+        valid_from=valid_from,
+        valid_until=valid_until,
+        cost=outcome.cost,
+        action=outcome.action,
+        epochs=outcome.epochs,
+        windows=outcome.windows,
+        seconds=seconds,
+    )
+
+
+def _cause(problem: Problem, settings: Settings, estimate: Estimate) -> str:
+    """Why the error is too large, where the optimiser itself saw nothing wrong."""
+    tolerance, name = settings.tolerance, settings.optimiser.name
+    if estimate.undefined_at is not None:
+        return (
+            f"The force is undefined on the networks' path near t = {estimate.undefined_at:.8g}. "
+            "Check the domain of its formulas there."
+        )
+    if settings.cost.name == "action":
+        return "The action has no minimum at the true path when the end is free. Use cost=residual."
+    if name == "gauss_newton":
+        if estimate.rounding > 1e-11:
+            return (
+                "Chaos, or an instability, has used up the digits of float64: the trajectory "
+                "magnifies rounding errors past the tolerance. Shorten the interval, or ask for a "
+                "larger tolerance."
+            )
+        if tolerance < 1e3 * estimate.rounding or tolerance < 1e-13:
+            return "Rounding in float64 allows no more on this problem. Ask for a larger tolerance."
+        return "Stricter windows didn't help. Try a wider network, or a larger tolerance."
+    remedy = "optimiser=gauss_newton, which solves it window by window"
+    if _collapsed(problem, estimate):
+        start = "" if settings.init == "spread" else "init=spread, "
+        return (
+            "Training collapsed: the networks stay near rest, where the cost is small but the "
+            f"answer is wrong. Try {start}more epochs, a shorter interval, or {remedy}."
+        )
+    return f"Training ended before the error was small enough. Try more epochs, or {remedy}."
+
+
+def _collapsed(problem: Problem, estimate: Estimate) -> bool:
+    """Whether, far from the initial time, the networks move much less than the solution does."""
+    distance = np.abs(estimate.times - problem.initial_time)
+    late = distance > distance.max() / 2
+    with np.errstate(invalid="ignore"):
+        moved, due = (np.ptp(q[:, late], axis=1) for q in (estimate.positions, estimate.corrected))
+    return estimate.error > 0.3 and bool((moved < 0.2 * due).any())
+
+
+def _about_reference(comparison: Comparison, outcome: Outcome, estimated: bool) -> str | None:
+    method, reliable = comparison.reference.method, comparison.reliable
+    if reliable is not None and reliable != outcome.trajectory.time:
+        sentence = (
+            f"The reference, {method}, is itself exhausted outside t = {reliable[0]:.8g} to "
+            f"{reliable[1]:.8g}: there it disagrees with a finer run of its own."
+        )
+        return sentence + (" With reference=none the estimate alone decides." if estimated else "")
+    if estimated:
+        return (
+            f"The estimate passes, but the reference, {method}, differs by {comparison.error:.1e}."
+        )
+    return None
