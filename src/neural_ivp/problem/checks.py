@@ -1,0 +1,105 @@
+"""Faults that show only once the equations have numbers in them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neural_ivp._errors import InputError
+from neural_ivp.problem.dynamics import Dynamics
+from neural_ivp.problem.equations import Equations
+from neural_ivp.problem.graph import Variable, evaluate
+from neural_ivp.problem.isolate import listing
+from neural_ivp.problem.numpy_operations import inverse
+from neural_ivp.problem.scales import Scales
+
+# Past this condition number the accelerations have hardly a correct digit.
+_SINGULAR = 1e14
+
+
+def check_mass_matrix(key: str, equations: Equations, start: Mapping[Variable, float]) -> None:
+    entries = iter(evaluate([entry for block in equations.blocks for entry in block.mass], start))
+    for block in equations.blocks:
+        mass = [float(next(entries)) for _ in block.mass]
+        if mass == [0.0] or (len(mass) > 1 and _is_singular(mass)):
+            raise InputError(
+                f"{key}: the mass matrix is singular at the initial values, so "
+                f"{listing(block.unknowns)} can't be solved for. Check for a zero mass or "
+                "dependent equations; if the coordinates are singular there (as polar ones are at "
+                "r = 0), start slightly away from that point."
+            )
+
+
+@np.errstate(all="ignore")
+def _is_singular(entries: list[float]) -> bool:
+    """Judge by the spectral radius of |M⁻¹||M|, which no scaling of rows or columns changes."""
+    if not np.isfinite(entries).all():
+        return False  # reported as a force that is not finite
+    inverted = inverse(*entries)
+    growth = np.abs(inverted) @ np.abs(entries).reshape(inverted.shape)
+    return not np.isfinite(growth).all() or np.abs(np.linalg.eigvals(growth)).max() > _SINGULAR
+
+
+def check_force(key: str, equations: Equations, force: NDArray) -> None:
+    undefined = [
+        q._replace(order=q.order + order)
+        for q, order, f in zip(equations.state, equations.orders, force, strict=False)
+        if not np.isfinite(f)
+    ]
+    if undefined:
+        raise InputError(
+            f"initial: the {key} give{'s' * (key == 'lagrangian')} no finite value for "
+            f"{listing(undefined)} at the initial values. Look for a division by zero, an "
+            "overflow, or the root or logarithm of a negative number, and start away from it."
+        )
+
+
+@np.errstate(all="ignore")
+def check_continuity(
+    dynamics: Dynamics, time: tuple[float, float], initial: tuple[float, ...], scales: Scales
+) -> None:
+    """Refuse a Lagrangian whose Euler–Lagrange equations would hold an impulse at a switch.
+
+    That is so if a momentum jumps, or if L itself jumps at a switch that depends on the state.
+    """
+    which = np.repeat(np.arange(dynamics.switch_count), 6)
+    sizes = np.array([time[1] - time[0], *scales.state])[:, None]
+    points = sizes * np.random.default_rng(0).uniform(-0.5, 0.5, (len(sizes), len(which)))
+    points += np.array([sum(time) / 2, *initial])[:, None]
+    points, normal = _move_onto_switches(dynamics, which, points, sizes)
+
+    def values(shift: float) -> NDArray:
+        z = points + shift * normal
+        lagrangian = np.where(dynamics.timed[which], 0, dynamics.lagrangian(z[0], z[1:]))
+        return np.vstack([lagrangian, dynamics.momenta(z[0], z[1:])])
+
+    # Across a kink the difference shrinks with the gap. Across a jump it stays.
+    above = values(1e-10)
+    narrow, wide = np.abs(above - values(-1e-10)), np.abs(values(1e-6) - values(-1e-6))
+    rounding = 1e-11 * np.fmax(np.abs(above), np.abs(values(0.1)))
+    jumps = (
+        (narrow > wide / 2) & (narrow > rounding) & (time[0] < points[0]) & (points[0] < time[1])
+    )
+    if jumps.any():
+        raise InputError(
+            f"lagrangian: {'its value' if jumps[0].any() else 'a momentum'} jumps at a where, abs "
+            "or sign, which means an impulse and no equation of motion. Make the pieces meet, "
+            "smooth the step with tanh, or give equations."
+        )
+
+
+def _move_onto_switches(
+    dynamics: Dynamics, which: NDArray, points: NDArray, sizes: NDArray
+) -> tuple[NDArray, NDArray]:
+    """Newton's method from each point (t, y) to its own switch. Also returns the normals there."""
+    each = np.arange(len(which))
+    for _ in range(20):
+        g = dynamics.switches(points[0], points[1:])[which, each]
+        by_time, by_state = dynamics.switch_gradients(points[0], points[1:])
+        gradient = sizes * np.vstack([by_time[which, each], by_state[which, :, each].T])
+        slope = np.linalg.norm(gradient, axis=0)
+        normal, distance = sizes * gradient / slope, g / slope
+        points = points - distance * normal
+        if not (np.abs(distance) > 1e-13).any():
+            break
+    return points, normal

@@ -1,0 +1,246 @@
+"""A problem's equations of motion as functions of arrays."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from neural_ivp._errors import InputError, suggest
+from neural_ivp.problem.calculus import derivatives
+from neural_ivp.problem.constants import Constants, by_part
+from neural_ivp.problem.equations import Equations, Model, derive
+from neural_ivp.problem.graph import ONE, TIME, Node, Variable, call, walk
+from neural_ivp.problem.numpy_operations import OPERATIONS
+from neural_ivp.problem.program import Program
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+Array = TypeVar("Array", NDArray, "Tensor")
+# The rate of each symbol that changes.
+_Direction = tuple[tuple[Variable, Node], ...]
+
+_EXPONENTIALS = ("exp", "expm1", "sinh", "cosh", "tanh", "sech", "erf")
+# Products of a few constants within this factor of 1 still fit in float32.
+_MODERATE = 1e9
+
+
+class Dynamics:
+    """The equations of motion, with values for the parameters.
+
+    Arrays are component-first. The state y has the shape (d, *batch): the m positions, then the
+    velocities of the second-order coordinates. The time t is a scalar or broadcasts against the
+    batch. Where a formula is undefined the result is NaN or infinite, with no error or warning.
+
+    Whatever is not smooth depends on k conditions g(t, y) > 0. `sides`, booleans of the shape (k,)
+    or (k, *batch), fixes their outcomes, so that the force continues smoothly past a switch.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        values: Mapping[str, float | complex],
+        written: Mapping[str, float | str],
+    ) -> None:
+        """`values` are the parameters' values; `written` has the formulas that they came from."""
+        self._model, self._values, self._written = model, values, written
+        self._equations = equations = derive(model)
+        self._parameters = by_part(values)
+        switches, exponents = _features(equations)
+        self._functions: dict[Hashable, Callable[..., Any]] = {}
+        self._m, self._d = len(equations.force), len(equations.state)
+        self.switch_count = len(switches)
+        self.exponent_count = len(exponents)
+        self.has_lagrangian = equations.lagrangian is not None
+        self.conserves_energy = equations.conserves_energy
+        # Which switches depend on t alone.
+        self.timed = np.array([g.symbols.isdisjoint(equations.state) for g in switches], bool)
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        # Generated functions don't pickle.
+        return Dynamics, (self._model, self._values, self._written)
+
+    def force(self, t: Any, y: Array, sides: Any = None) -> Array:
+        """Each coordinate's highest derivative f, as (m, *batch). Takes tensors too."""
+        return self._either("force", t, y, sides)
+
+    def linearise(
+        self, t: ArrayLike, y: ArrayLike, sides: ArrayLike | None = None
+    ) -> tuple[NDArray, NDArray]:
+        """f, and ∂f/∂y as (m, d, *batch)."""
+        m, d = self._m, self._d
+        rows = self._numpy("linearise", m + m * d, t, y, sides)
+        return rows[:m], rows[m:].reshape(m, d, *rows.shape[1:])
+
+    def parameter_jacobian(
+        self, t: ArrayLike, y: ArrayLike, names: Sequence[str], sides: ArrayLike | None = None
+    ) -> NDArray:
+        """∂f/∂p as (m, len(names), *batch).
+
+        Other parameters that are formulas of the named ones follow them, as in
+        `Problem.with_values`. The parts of a complex parameter p are named p_re and p_im.
+        """
+        rows = self._numpy(tuple(names), self._m * len(names), t, y, sides)
+        return rows.reshape(self._m, len(names), *rows.shape[1:])
+
+    def switches(self, t: ArrayLike, y: ArrayLike, sides: ArrayLike | None = None) -> NDArray:
+        """The values of g, as (k, *batch)."""
+        return self._numpy("switches", self.switch_count, t, y, sides)
+
+    def sides(self, t: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
+        """Where g > 0, as (k, *batch)."""
+        return self.switches(t, y) > 0
+
+    def switch_gradients(
+        self, t: ArrayLike, y: ArrayLike, sides: ArrayLike | None = None
+    ) -> tuple[NDArray, NDArray]:
+        """∂g/∂t as (k, *batch), and ∂g/∂y as (k, d, *batch)."""
+        k, columns = self.switch_count, 1 + self._d
+        rows = self._numpy("switch_gradients", k * columns, t, y, sides)
+        rows = rows.reshape(k, columns, *rows.shape[1:])
+        return rows[:, 0], rows[:, 1:]
+
+    def exponents(self, t: ArrayLike, y: ArrayLike, sides: ArrayLike | None = None) -> NDArray:
+        """The varying arguments of exp, tanh and the like in f, as (exponent_count, *batch).
+
+        They change smoothly across a pulse that is too narrow for samples of f to show.
+        """
+        return self._numpy("exponents", self.exponent_count, t, y, sides)
+
+    def lagrangian(self, t: Any, y: Array) -> Array:
+        """L, as (*batch). Takes tensors too."""
+        return self._either("lagrangian", t, y, None)[0]
+
+    def energy(self, t: Any, y: Array) -> Array:
+        """Σ q̇ ∂L/∂q̇ − L, as (*batch). Takes tensors too."""
+        return self._either("energy", t, y, None)[0]
+
+    def momenta(self, t: ArrayLike, y: ArrayLike) -> NDArray:
+        """∂L/∂q̇, as (m, *batch)."""
+        return self._numpy("momenta", self._m, t, y, None)
+
+    def _either(self, what: str, t: Any, y: Any, sides: Any) -> Any:
+        if not hasattr(y, "requires_grad"):
+            return self._numpy(what, self._m if what == "force" else 1, t, y, sides)
+        import torch
+
+        key = (what, sides is not None, y.dtype, y.device)
+        if key not in self._functions:
+            bind = self._bind_torch
+            self._functions[key] = (
+                torch.compiler.disable(bind) if torch.compiler.is_compiling() else bind
+            )(*key)
+        return self._functions[key](torch.as_tensor(t, dtype=y.dtype, device=y.device), y, sides)
+
+    @np.errstate(all="ignore")
+    def _numpy(self, what: str | tuple[str, ...], rows: int, t: Any, y: Any, sides: Any) -> NDArray:
+        key = (what, sides is not None)
+        function = self._functions.get(key)
+        if function is None:
+            program = self._program(*key, for_torch=False)
+            function = program.bind(program.constants(self._parameters), OPERATIONS)
+            self._functions[key] = function
+        # NumPy's scalars, unlike Python's, divide by zero and overflow without raising.
+        t, y = np.float64(t), np.asarray(y, np.float64)
+        batch = y.shape[1:]
+        if t.shape and t.shape != batch:
+            batch = np.broadcast_shapes(t.shape, batch)
+        return function(t, y, sides, np.zeros((rows, *batch)))
+
+    def _bind_torch(self, what: str, frozen: bool, dtype: Any, device: Any) -> Callable[..., Any]:
+        import torch
+
+        from neural_ivp.problem.torch_operations import operations, widened
+
+        program = self._program(what, frozen, for_torch=True)
+        constants = program.constants(self._parameters)
+        sizes = [abs(value) for value in constants if np.ndim(value) == 0 and abs(value) > 1e-290]
+        # In SI units G*M*m overflows float32, although the acceleration doesn't.
+        extreme = any(not 1 / _MODERATE < size < _MODERATE for size in sizes)
+        if extreme and dtype != torch.float64 and device.type != "mps":
+            return widened(program.bind(constants, operations(torch.float64, device)), dtype)
+        return program.bind(constants, operations(dtype, device))
+
+    def _program(self, what: str | tuple[str, ...], frozen: bool, for_torch: bool) -> Program:
+        if isinstance(what, str):
+            return _compile(self._equations, what, frozen, for_torch)
+        return _compile(self._equations, self._directions(what), frozen, for_torch)
+
+    def _directions(self, names: tuple[str, ...]) -> tuple[_Direction, ...]:
+        """How all parameters move with each named one, while the other named ones stay."""
+        known = {p.name + "_im" * p.imaginary: p for p in self._parameters}
+        known = {f"{p.name}_re": known[p.name] for p in self._parameters if p.imaginary} | known
+        for name in names:
+            if name not in known:
+                raise InputError(f"{name} is not a parameter. {suggest(name, known)}")
+        named = {known[name].name for name in names}
+        definitions = Constants(self._written).definitions()
+        followers = {p: node for p, node in definitions.items() if p.name not in named}
+        directions = []
+        for name in names:
+            rates = {known[name]: ONE}
+            for follower, definition in followers.items():
+                rates[follower] = derivatives([definition], rates)[0]
+            directions.append(tuple(rates.items()))
+        return tuple(directions)
+
+
+@functools.lru_cache(maxsize=64)
+def _features(equations: Equations) -> tuple[tuple[Node, ...], tuple[Node, ...]]:
+    """The force's distinct switches, and the arguments of its exponentials."""
+    switches, exponents = [], []
+    # A step in a potential leaves no trace in the force, so the Lagrangian is searched as well.
+    lagrangian = [equations.lagrangian] if equations.lagrangian else []
+    for node in walk([*equations.force, *lagrangian]):
+        if node.op == "where":
+            switches.append(node.args[0])
+    for node in walk(equations.force):
+        if node.op in _EXPONENTIALS:
+            exponents.append(node.args[0])
+        elif node.op == "power" and node.args[0].static:
+            exponents.append(node.args[1] * call("log", node.args[0]))
+    return _varying(switches), _varying(exponents)
+
+
+def _varying(nodes: list[Node]) -> tuple[Node, ...]:
+    return tuple(node for node in dict.fromkeys(nodes) if not node.static)
+
+
+@functools.lru_cache(maxsize=512)
+def _compile(
+    equations: Equations, what: str | tuple[_Direction, ...], frozen: bool, for_torch: bool
+) -> Program:
+    switches, _ = _features(equations)
+    outputs = _outputs(equations, what)
+    return Program(outputs, equations.state, switches if frozen else (), for_torch)
+
+
+def _outputs(equations: Equations, what: str | tuple[_Direction, ...]) -> Sequence[Node]:
+    switches, exponents = _features(equations)
+    along_state = [((variable, ONE),) for variable in equations.state]
+    match what:
+        case tuple():
+            return _jacobian(equations.force, what)
+        case "force":
+            return equations.force
+        case "linearise":
+            return [*equations.force, *_jacobian(equations.force, along_state)]
+        case "switches":
+            return switches
+        case "switch_gradients":
+            return _jacobian(switches, [((TIME, ONE),), *along_state])
+        case "exponents":
+            return exponents
+    if equations.lagrangian is None:
+        raise ValueError(f"A problem given by equations has no {what}: check has_lagrangian.")
+    return equations.momenta if what == "momenta" else [getattr(equations, what)]
+
+
+def _jacobian(nodes: Sequence[Node], directions: Sequence[_Direction]) -> list[Node]:
+    """The derivatives of the nodes along the directions, row by row."""
+    columns = [derivatives(nodes, dict(direction)) for direction in directions]
+    return [column[i] for i in range(len(nodes)) for column in columns]

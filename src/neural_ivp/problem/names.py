@@ -1,0 +1,56 @@
+"""The names that a problem declares: coordinates and their derivatives, parameters, definitions."""
+
+import re
+
+from neural_ivp._errors import InputError
+from neural_ivp.problem import limits
+from neural_ivp.problem.document import Document
+from neural_ivp.problem.syntax import KEYWORDS, NAME, primed, split_derivative
+from neural_ivp.problem.text import plain, quote
+
+_NAME = re.compile(NAME)
+
+
+def initial_keys(document: Document) -> dict[tuple[str, int], str]:
+    """Check all declared names. Return the keys of `initial` by coordinate and order."""
+    keys: dict[tuple[str, int], str] = {}
+    for key in document["initial"]:
+        name, order = split_derivative(plain(key), ())
+        _check_name("initial", name)
+        if (name, order) in keys:
+            raise InputError(
+                f"initial: {keys[name, order]} and {key} are the same thing. Keep one of them."
+            )
+        keys[name, order] = key
+    sections = {name: "initial" for name, order in keys if order == 0}
+    if len(sections) > limits.COORDINATES:
+        raise InputError(
+            f"initial: {len(sections)} coordinates are more than the {limits.COORDINATES} allowed. "
+            "Use a classical integrator for a system of this size."
+        )
+    for (name, _), key in keys.items():
+        if name not in sections:
+            raise InputError(f"initial: {key} is given, but {name} is not. Add, say, {name}: 0")
+    for section in ("parameters", "let"):
+        for name in document.get(section, ()):
+            _check_name(section, name)
+            if name in sections:
+                raise InputError(f"{section}: {name} is also under {sections[name]}. Rename one.")
+            stem, order = split_derivative(name, ())
+            if order and sections.get(stem) == "initial":
+                raise InputError(
+                    f"{section}: {name} means {primed(stem, order)}. Move it to initial if it is "
+                    "a starting value, or else rename it."
+                )
+            sections[name] = section
+    return keys
+
+
+def _check_name(section: str, name: str) -> None:
+    if name == "t":
+        raise InputError(f"{section}: t is the time. Choose another name, or set initial_time.")
+    if name in KEYWORDS or not _NAME.fullmatch(name) or plain(name) != name:
+        raise InputError(
+            f"{section}: {quote(name)} can't be a name. Use a letter, then letters, digits or _, "
+            "as in x1: 0.5"
+        )

@@ -1,0 +1,266 @@
+"""A problem: formulas with values, read from a file or a mapping and checked."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import functools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neural_ivp._errors import InputError, suggest
+from neural_ivp.problem import checks
+from neural_ivp.problem.constants import Constants, by_part
+from neural_ivp.problem.document import Document, load_yaml, normalise, read_text
+from neural_ivp.problem.dynamics import Dynamics
+from neural_ivp.problem.equations import Equations, Model, derive
+from neural_ivp.problem.graph import TIME
+from neural_ivp.problem.names import initial_keys
+from neural_ivp.problem.scales import Scales, find_scales
+from neural_ivp.problem.syntax import primed
+
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An initial value problem in m real coordinates of first or second order.
+
+    Attributes:
+        name: What messages call it.
+        document: Plain data from which `read_problem` rebuilds it.
+        coordinates: The user's, a complex g as g_re and g_im, then the hidden ones (x_ddot) that
+            reduce higher orders.
+        visible: How many of the coordinates are the user's.
+        orders: Each coordinate's order, 1 or 2.
+        initial: The state at `initial_time`: all positions, then the second-order velocities.
+    """
+
+    name: str
+    document: Document = field(repr=False)
+    coordinates: tuple[str, ...]
+    visible: int
+    orders: tuple[int, ...]
+    initial: tuple[float, ...]
+    time: tuple[float, float]
+    initial_time: float
+    parameters: dict[str, float | complex]
+    _model: Model = field(repr=False)
+    _stated_time: float | None = field(repr=False)
+    _stated_lengths: dict[str, float] = field(repr=False)
+
+    @functools.cached_property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self._model, self.parameters, self.document.get("parameters", {}))
+
+    @functools.cached_property
+    def natural_scales(self) -> Scales:
+        """The scales that the equations and values suggest, whatever the file states."""
+        return find_scales(self.dynamics, self.orders, self.initial, self.time, self.initial_time)
+
+    @functools.cached_property
+    def scales(self) -> Scales:
+        """The scales that the file states, and the natural ones for the rest."""
+        stated = self._stated_lengths
+        if self._stated_time is None and not stated:
+            return self.natural_scales
+        tau = self._stated_time or self.natural_scales.time
+        lengths = np.array(
+            [
+                stated.get(name) or self.natural_scales.lengths[i]
+                for i, name in enumerate(self.coordinates)
+            ]
+        )
+        speeds = lengths[np.array(self.orders) == 2] / tau
+        return Scales(tau, lengths, np.concatenate([lengths, speeds]))
+
+    def with_values(
+        self,
+        parameters: Mapping[str, Any] | None = None,
+        initial: Sequence[float] | None = None,
+        time: Sequence[float] | None = None,
+        initial_time: float | None = None,
+    ) -> Problem:
+        """Return the problem with other values, checked like a file's. `initial` is a whole state.
+
+        Whatever is written as a formula of the parameters follows them. An `initial_time` that was
+        never stated follows the start of `time`.
+        """
+        document = dict(self.document)
+        with _blaming(self.name):
+            for name, value in (parameters or {}).items():
+                if name not in self.parameters:
+                    nearest = suggest(name, self.parameters) or "This problem has none."
+                    raise InputError(f"parameters: {name} is not one of them. {nearest}")
+                document["parameters"] = {**document["parameters"], name: value}
+            if initial is not None:
+                document["initial"] = self._written(initial)
+        for key, value in (("time", time), ("initial_time", initial_time)):
+            if value is not None:
+                document[key] = value
+        return read_problem(document, self.name)
+
+    def _written(self, state: Sequence[float]) -> dict[str, Any]:
+        """A state as the content of `initial`."""
+        if len(state) != len(self.initial):
+            raise InputError(
+                f"initial: the state has {len(self.initial)} components, not {len(state)}. Give "
+                "all positions, then the velocities."
+            )
+        keys, written = initial_keys(self.document), dict(self.document["initial"])
+        for q, value in zip(derive(self._model).state, state, strict=True):
+            key = keys[q.name, q.order]
+            # A real part comes before its imaginary part.
+            written[key] = complex(written[key], value) if q.imaginary else value
+        return written
+
+
+def read_problem(
+    source: str | os.PathLike[str] | Mapping[str, Any], name: str | None = None
+) -> Problem:
+    """Read and check a problem file, or a mapping with the same content.
+
+    `name` starts each message; it is the file's name by default. Raises `InputError`.
+    """
+    if isinstance(source, str | os.PathLike):
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 - pathlib's raises on ~nobody
+        name = name or path.name or str(path)
+        text = read_text(path, name)
+        with _blaming(name):
+            return _build(copy.deepcopy(_parse_file(text)), name)
+    name = name or "problem"
+    with _blaming(name):
+        return _build(normalise(source), name)
+
+
+@functools.lru_cache(maxsize=32)
+def _parse_file(text: str) -> Document:
+    return normalise(load_yaml(text))
+
+
+@contextlib.contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except RecursionError:
+        raise InputError(
+            f"{name}: its lists, formulas or definitions are nested too deeply. Flatten them, and "
+            "define each name above its first use."
+        ) from None
+
+
+def _build(document: Document, name: str) -> Problem:
+    keys = initial_keys(document)
+    constants = Constants(document.get("parameters", {}))
+    start = {
+        slot: constants.value(f"initial.{key}", document["initial"][key])
+        for slot, key in keys.items()
+    }
+    time, initial_time = _times(document, constants)
+    values = [*constants.parameters.items(), *((q, value) for (q, _), value in start.items())]
+    model = Model(
+        lagrangian=document.get("lagrangian"),
+        equations=tuple(document.get("equations", ())),
+        let=tuple((key, str(formula)) for key, formula in document.get("let", {}).items()),
+        coordinates=tuple(q for q, order in keys if order == 0),
+        parameters=tuple(constants.parameters),
+        complex_names=frozenset(key for key, value in values if isinstance(value, complex)),
+    )
+    equations = derive(model)
+    _check_initial_keys(equations, keys)
+    state = {
+        q: start[q.name, q.order].imag if q.imaginary else start[q.name, q.order].real
+        for q in equations.state
+    }
+    stated_time, stated_lengths = _stated_scales(document.get("scales", {}), constants, equations)
+    problem = Problem(
+        name=name,
+        document=document,
+        coordinates=equations.coordinates,
+        visible=equations.visible,
+        orders=equations.orders,
+        initial=tuple(state.values()),
+        time=time,
+        initial_time=initial_time,
+        parameters=constants.parameters,
+        _model=model,
+        _stated_time=stated_time,
+        _stated_lengths=stated_lengths,
+    )
+    point = {TIME: initial_time, **state, **by_part(constants.parameters)}
+    checks.check_mass_matrix(model.key, equations, point)
+    dynamics = problem.dynamics
+    checks.check_force(
+        model.key, equations, dynamics.force(initial_time, np.array(problem.initial))
+    )
+    if dynamics.has_lagrangian and dynamics.switch_count:
+        checks.check_continuity(dynamics, time, problem.initial, problem.natural_scales)
+    return problem
+
+
+def _times(document: Document, constants: Constants) -> tuple[tuple[float, float], float]:
+    first, last = (constants.real("time", end) for end in document["time"])
+    if first == last:
+        raise InputError(f"time: the interval [{first:g}, {last:g}] is empty. Give a later end.")
+    if first > last:
+        raise InputError(
+            f"time: [{first:g}, {last:g}] runs backwards. To solve backwards, write time: "
+            f"[{last:g}, {first:g}] and initial_time: {first:g}"
+        )
+    if not 1e-12 * max(abs(first), abs(last), 1e-138) < last - first < 1e150:
+        raise InputError(
+            f"time: float64 can't resolve [{first!r}, {last!r}]. Measure time from the start of "
+            "the interval, in units that suit it."
+        )
+    initial_time = constants.real("initial_time", document.get("initial_time", first))
+    if not first <= initial_time <= last:
+        raise InputError(
+            f"initial_time: {initial_time!r} lies outside time, [{first!r}, {last!r}]. Widen the "
+            "interval to include it."
+        )
+    return (first, last), initial_time
+
+
+def _check_initial_keys(equations: Equations, keys: Mapping[tuple[str, int], str]) -> None:
+    needed = dict.fromkeys((q.name, q.order) for q in equations.state)
+    for name, order in (*needed, *keys):
+        if ((name, order) in needed) != ((name, order) in keys):
+            ordinal = _ORDINALS[max(k for q, k in needed if q == name)]
+            derivative = primed(name, order)
+            remedy = (
+                f"it needs {derivative} too. Add, say, {derivative}: 0"
+                if (name, order) in needed
+                else f"it sets {derivative} itself. Remove {keys[name, order]}."
+            )
+            raise InputError(f"initial: the equation for {name} is {ordinal} order, so {remedy}")
+
+
+def _stated_scales(
+    stated: Mapping[str, Any], constants: Constants, equations: Equations
+) -> tuple[float | None, dict[str, float]]:
+    def positive(key: str, entry: float | str) -> float:
+        value = constants.real(f"scales.{key}", entry)
+        if value <= 0:
+            raise InputError(f"scales.{key}: {value:g} is not positive. Give a typical size.")
+        return value
+
+    tau = positive("tau", stated["tau"]) if "tau" in stated else None
+    visible = equations.coordinates[: equations.visible]
+    entries = stated.get("lambda", {})
+    if not isinstance(entries, dict):
+        return tau, dict.fromkeys(visible, positive("lambda", entries))
+    lengths = {}
+    for key, entry in entries.items():
+        # The name of a complex coordinate stands for both its parts.
+        parts = [n for n, q in zip(visible, equations.state, strict=False) if key in (n, q.name)]
+        if not parts:
+            raise InputError(f"scales.lambda: {key} is not a coordinate. {suggest(key, visible)}")
+        lengths |= dict.fromkeys(parts, positive(f"lambda.{key}", entry))
+    return tau, lengths

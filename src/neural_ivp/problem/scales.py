@@ -1,0 +1,153 @@
+"""Typical times and sizes of a problem, found without integrating it.
+
+Every step compares like with like, so the result follows any change of units. It describes the
+motion near the start, to an order of magnitude: it is no bound on the solution.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neural_ivp.problem.dynamics import Dynamics
+
+# Fractions spread over [0, 1) with no period that a drive could share.
+_SCATTER = np.arange(1, 49) * (np.sqrt(5) - 1) / 2 % 1
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The typical time τ, each coordinate's length λ (m,), and each state component's size (d,)."""
+
+    time: float
+    lengths: NDArray[np.float64]
+    state: NDArray[np.float64]
+
+
+@np.errstate(all="ignore")
+def find_scales(
+    dynamics: Dynamics,
+    orders: Sequence[int],
+    initial: Sequence[float],
+    time: tuple[float, float],
+    initial_time: float,
+) -> Scales:
+    order, start, span = np.array(orders), np.array(initial), time[1] - time[0]
+    times = np.concatenate(
+        [[initial_time], _events(dynamics, start, time), time[0] + span * _SCATTER]
+    )
+    force = _finite(dynamics.force(times, start[:, None]))
+    tau = min(
+        _response_time(dynamics, order, start, times, force, span),
+        _drive_time(dynamics, start, times, span),
+    )
+    state = _sizes(dynamics, order, start, times, tau, span)
+    return Scales(float(tau), state[: len(order)], state)
+
+
+def _finite(values: NDArray) -> NDArray:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def _events(dynamics: Dynamics, start: NDArray, time: tuple[float, float]) -> NDArray:
+    """Times that samples could miss: each pulse's peak and flank, and beside each timed switch."""
+    count = 2 * dynamics.exponent_count + int(dynamics.timed.sum())
+    if not count:
+        return np.empty(0)
+    each, y = np.arange(count), start[:, None, None]
+    centre, reach = np.full(count, sum(time) / 2), (time[1] - time[0]) / 2
+    for _ in range(8):
+        t = np.clip(centre[:, None] + reach * np.linspace(-1, 1, 33), *time)
+        exponents, switches = dynamics.exponents(t, y), dynamics.switches(t, y)
+        marks = np.concatenate([exponents, np.abs(exponents) - 1, switches[dynamics.timed]])
+        nearest = np.nan_to_num(np.abs(marks[each, each]), nan=np.inf).argmin(axis=1)
+        centre, reach = t[each, nearest], reach / 16
+    return np.clip(np.concatenate([centre - 2 * reach, centre + 2 * reach]), *time)
+
+
+def _response_time(
+    dynamics: Dynamics, order: NDArray, start: NDArray, times: NDArray, force: NDArray, span: float
+) -> float:
+    """The time h for which the linearised rate, a Taylor step h from the start, is 1/h.
+
+    The step matters where the Jacobian starts at zero, as in x'' = -x³ from x = 0.
+    """
+    m, second = len(order), np.flatnonzero(order == 2)
+    push = force[np.arange(m), np.abs(force).argmax(axis=1)]
+    slope, curve = np.concatenate([push, push[second]]), np.zeros_like(start)
+    slope[second], curve[second] = start[m:], push[second]
+    rows = np.arange(m)
+    rows[second] = np.arange(m, len(start))
+
+    def rate(h: float) -> float:
+        y = start + h * slope + h * h / 2 * curve
+        jacobian = _finite(dynamics.linearise(times[:12], y[:, None])[1])
+        # Magnitudes: rates of opposite sign must not cancel.
+        matrix = np.zeros((len(y), len(y)))
+        matrix[rows], matrix[second, rows[second]] = np.abs(jacobian).max(axis=2), 1
+        return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+    fastest = rate(span * 1e-30)
+    # An absurd rate means that the Jacobian is unbounded at the start, as for sqrt(x) at zero.
+    longest = 1 / fastest if 1 < fastest * span < 1e12 else span
+    # A force can be undefined or flat far away, so the search works outwards from short times.
+    h = longest * 2.0**-44
+    for factor in (2.0**11, 2.0**4, 2.0, 2.0**0.25):
+        while h * factor < longest * 1.001 and h * factor * rate(h * factor) < 1.001:
+            h *= factor
+    return min(h, span)
+
+
+def _drive_time(dynamics: Dynamics, start: NDArray, times: NDArray, span: float) -> float:
+    """How soon the force changes through its explicit dependence on time: 1/ω for sin(ωt)."""
+    later, y = times + span * 1e-9, start[:, None]
+    sides = dynamics.sides(times, y)  # held, since a jump has no pace
+    force, next_force = dynamics.force(times, y, sides), dynamics.force(later, y, sides)
+    spread = np.ptp(_finite(force), axis=1) / 2
+    slope = np.abs(_finite((next_force - force) / (later - times))).max(axis=1)
+    # A variation at the level of rounding is no drive.
+    driven = (slope > 0) & (spread > 1e-6 * np.abs(_finite(force)).max(axis=1))
+    return float((spread / slope)[driven].min(initial=span))
+
+
+def _sizes(
+    dynamics: Dynamics, order: NDArray, start: NDArray, times: NDArray, tau: float, span: float
+) -> NDArray:
+    """Spread sizes from the components that have one to those that start at zero."""
+    m, second = len(order), order == 2
+    size = np.abs(start)
+    size[:m][second] = np.maximum(size[:m][second], size[m:] * tau)
+    # Scattered fractions of each size, so that forces which balance at the start still show.
+    fractions = np.random.default_rng(0).uniform(0.6, 1, (len(start), len(times)))
+    fractions[:, 0] = 1
+    signs = np.where(start < 0, -1.0, 1.0)
+    for sweep in range(len(start) + 1):
+        typical = np.where(start != 0, start, signs * size)
+        probes = typical[:, None] * fractions
+        if sweep == 0:
+            probes = np.broadcast_to(start[:, None], probes.shape)
+        push = np.abs(_finite(dynamics.force(times, probes))).max(axis=1)
+        lengths = np.maximum(push * tau**order, _shared(dynamics, order, times[0], typical, span))
+        found = _finite(np.concatenate([lengths, push[second] * tau]))
+        # After the first sweep a size stays, or feedback would inflate it without end.
+        grown = np.maximum(size, found) if sweep == 0 else np.where(size > 0, size, found)
+        if sweep and (grown == size).all():
+            break
+        size = grown
+    size = _finite(size)
+    size[:m] = np.where(size[:m] > 0, size[:m], 1.0)
+    size[m:] = np.where(size[m:] > 0, size[m:], size[:m][second] / tau)
+    return np.clip(size, 1e-300, 1e300)
+
+
+def _shared(dynamics: Dynamics, order: NDArray, t: float, y: NDArray, span: float) -> NDArray:
+    """The lengths that coordinates at zero reach by sharing energy with those they push back on.
+
+    The response within τ alone would shrink by a factor at each link of a chain of oscillators.
+    """
+    m = len(order)
+    coupling = np.abs(_finite(dynamics.linearise(t, y)[1][:, :m]))
+    ratio = np.minimum(_finite(np.sqrt(coupling / coupling.T)), coupling * span ** order[:, None])
+    lengths = _finite(ratio * np.abs(y[:m]) * (order[:, None] == order)).max(axis=1)
+    return np.where(y[:m] == 0, lengths, 0.0)
