@@ -1,7 +1,7 @@
 """The cost on the whole interval, as the paper has it, and what its optimisers share."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -124,6 +124,13 @@ class IntervalMethod(Method):
         return Outcome(
             self.trajectory(), self.metrics, float(row[1]), action, self.epoch, None, cause
         )
+
+    def state_dict(self) -> dict[str, Any]:
+        return super().state_dict() | {"kept": self._kept.tensors()}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
+        self._kept = Weights.from_tensors(state["kept"])
 
     def _within(self) -> bool:
         return self.judge(self.trajectory()).bound <= self.settings.tolerance

@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import torch
 from lightning.pytorch import LightningModule
 
 from neural_ivp.config.settings import Settings
-from neural_ivp.networks.coupled import CoupledNetworks
+from neural_ivp.networks.coupled import CoupledNetworks, Weights
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.training.grid import TimeGrid
@@ -78,3 +78,19 @@ class Method(ABC):
 
     def stop(self, cause: str | None = None) -> None:
         self.finished, self.cause = True, cause
+
+    def state_dict(self) -> dict[str, Any]:
+        """All that `prepare` doesn't rebuild, as tensors and plain data, between two epochs."""
+        return {
+            "epoch": self.epoch,
+            "finished": self.finished,
+            "cause": self.cause,
+            "metrics": torch.from_numpy(self.metrics.array()),
+            "weights": [tensor.detach() for tensor in self.networks.weights().tensors()],
+        }
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """After `prepare`, go on from `state` exactly as the run that gave it would have."""
+        self.epoch, self.finished, self.cause = state["epoch"], state["finished"], state["cause"]
+        self.metrics.rows = list(state["metrics"].numpy())
+        self.networks.assign(Weights.from_tensors(state["weights"]))

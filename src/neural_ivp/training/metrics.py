@@ -18,10 +18,12 @@ class Metrics:
     def append(self, *parts: Sequence[float] | Array) -> None:
         self.rows.append(np.concatenate(parts, dtype=np.float64))
 
+    def array(self) -> Array:
+        return np.array(self.rows).reshape(-1, len(self.columns))
+
     def table(self) -> dict[str, Array]:
         """The columns by name. A value that doesn't apply is NaN."""
-        array = np.array(self.rows).reshape(-1, len(self.columns))
-        return dict(zip(self.columns, array.T, strict=True))
+        return dict(zip(self.columns, self.array().T, strict=True))
 
 
 def residual_columns(problem: Problem) -> list[str]:
