@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -71,6 +72,21 @@ class GaussNewton(Method):
         return Outcome(
             trajectory, self.metrics, march.cost, action, self.epoch, march.windows, cause
         )
+
+    def state_dict(self) -> dict[str, Any]:
+        best = self.best and self.best[0].state_dict()
+        own = {"passes": self.passes, "march": self.march.state_dict(), "best": best}
+        return super().state_dict() | own
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
+        self.passes = state["passes"]
+        if state["best"]:
+            best = copy.copy(self.march)
+            best.load_state_dict(state["best"])
+            trajectory = best.trajectory()
+            self.best = best, trajectory, self.judge(trajectory)
+        self.march.load_state_dict(state["march"])
 
     def _begin(self, sizes: np.ndarray) -> March:
         wanted = _PASSES[self.passes]

@@ -1,6 +1,7 @@
 """Levenberg–Marquardt on all weights and ρ, with geodesic acceleration."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -46,6 +47,13 @@ class LevenbergMarquardt(IntervalMethod):
                 return
             self.damping *= 2.5
         self.stop()  # no step, however short, lowers the cost
+
+    def state_dict(self) -> dict[str, Any]:
+        return super().state_dict() | {"damping": self.damping}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
+        self.damping = state["damping"]
 
     def _propose(
         self,

@@ -1,9 +1,11 @@
 """One pass over the interval: choose each window, accept or refuse it, and follow switches."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
+import torch
 
 from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Array, Trajectory
@@ -50,6 +52,28 @@ class Leg:
     @property
     def active(self) -> bool:
         return self.time != self.end and self.obstacle is None
+
+    def state_dict(self) -> dict[str, Any]:
+        return vars(self) | {
+            "time": float(self.time),
+            "length": float(self.length),
+            "state": self.state.tolist(),
+            "sides": self.sides.tolist(),
+            "edges": torch.tensor(self.edges, dtype=torch.float64),
+            "layers": torch.tensor(np.array(self.layers)),
+            "switch": self.switch and (float(self.switch[0]), self.switch[1].tolist()),
+        }
+
+    @classmethod
+    def from_state_dict(cls, state: dict[str, Any]) -> "Leg":
+        arrays = {
+            "state": np.array(state["state"]),
+            "sides": np.array(state["sides"], dtype=bool),
+            "edges": state["edges"].tolist(),
+            "layers": list(state["layers"].numpy()),
+            "switch": state["switch"] and (state["switch"][0], np.array(state["switch"][1])),
+        }
+        return cls(**state | arrays)
 
 
 class March:
@@ -123,6 +147,21 @@ class March:
             end = forward.end if forward.end != start else backward.end
             edges = sorted((start, start + 1e-6 * (end - start)))
         return Trajectory(self.networks, SPAN, np.array(edges), np.array(layers))
+
+    def state_dict(self) -> dict[str, Any]:
+        return {
+            "strictness": asdict(self.strictness),
+            "sizes": self.sizes.tolist(),
+            "peaks": self.peaks.tolist(),
+            "legs": [leg.state_dict() for leg in self.legs],
+            "totals": (float(self.cost), float(self.action), self.attempts),
+        }
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.strictness = Strictness(**state["strictness"])
+        self.sizes, self.peaks = np.array(state["sizes"]), np.array(state["peaks"])
+        self.legs = [Leg.from_state_dict(leg) for leg in state["legs"]]
+        self.cost, self.action, self.attempts = state["totals"]
 
     def _next_end(self, leg: Leg) -> float:
         """Where the next window ends: a switch that is known beforehand becomes its edge."""
