@@ -11,7 +11,7 @@ from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from neural_ivp._errors import InputError, suggest
@@ -33,33 +33,47 @@ def groups() -> dict[str, list[str]]:
     }
 
 
-def compose(overrides: Sequence[str]) -> dict[str, Any]:
-    """The config, as plain data, that these command-line overrides give."""
-    loader = ConfigLoaderImpl(create_config_search_path(str(CONF)))
+def load(overrides: Sequence[str]) -> DictConfig:
+    """What Hydra composes from these overrides, with its own part."""
     try:
-        return plain(loader.load_configuration("config", list(overrides), RunMode.RUN))
+        return loader().load_configuration("config", list(overrides), RunMode.RUN)
     except (HydraException, OmegaConfBaseException) as error:
         raise explain(error, overrides) from None
 
 
+def loader() -> ConfigLoaderImpl:
+    return ConfigLoaderImpl(create_config_search_path(str(CONF)))
+
+
+def compose(overrides: Sequence[str]) -> dict[str, Any]:
+    """The config, as plain data, that Hydra composes from these overrides."""
+    return plain(load(overrides))
+
+
 def plain(config: DictConfig) -> dict[str, Any]:
     """A composed config as plain data, without Hydra's own part."""
-    with open_dict(config):
-        config.pop("hydra", None)
-    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    return cast(dict[str, Any], OmegaConf.to_container(own, resolve=True))
+
+
+def compose_choices(choices: Mapping[str, object]) -> tuple[dict[str, Any], str]:
+    """The config for an option of each of some groups, and the name of its system."""
+    for group, option in choices.items():
+        if not isinstance(option, str) or option not in groups()[group]:
+            raise _no_option(group, option)
+    return copy.deepcopy(_compose_groups(tuple(f"{g}={choices[g]}" for g in sorted(choices))))
 
 
 def compose_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The config for `solve`'s keyword options: option names, dotted keys or nested mappings."""
     values = dict(_flatten(options))
-    choices = []
-    for group in sorted(groups()):
-        for key in (group, f"{group}.name"):
-            if (option := values.pop(key, None)) is not None:
-                if not isinstance(option, str) or option not in groups()[group]:
-                    raise _no_option(group, option)
-                choices.append(f"{group}={option}")
-    return nest(values, copy.deepcopy(_compose_groups(tuple(choices))))
+    choices = {
+        group: option
+        for group in groups()
+        for key in (group, f"{group}.name")
+        if (option := values.pop(key, None)) is not None
+    }
+    return nest(values, compose_choices(choices)[0])
 
 
 def nest(values: Mapping[str, Any], into: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -96,9 +110,10 @@ def explain(error: Exception, overrides: Sequence[str]) -> InputError:
 
 
 @lru_cache(maxsize=64)
-def _compose_groups(choices: tuple[str, ...]) -> dict[str, Any]:
+def _compose_groups(choices: tuple[str, ...]) -> tuple[dict[str, Any], str]:
     """Composing takes longer than most solves, so each choice of groups is composed once."""
-    return compose(choices)
+    config = load(choices)
+    return plain(config), config.hydra.runtime.choices.system
 
 
 def _flatten(mapping: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
@@ -118,5 +133,5 @@ def _no_option(group: str, option: object) -> InputError:
 
 
 def _no_key(key: str, choices: list[str]) -> InputError:
-    known = [name for name, _ in _flatten(_compose_groups(tuple(choices)))]
+    known = [name for name, _ in _flatten(_compose_groups(tuple(choices))[0])]
     return InputError(f"{key}: there is no such setting. {suggest(key, [*groups(), *known])}")
