@@ -1,0 +1,49 @@
+"""A run's figures.
+
+To add one, write a module here with `draw(samples) -> Drawing | None`, which returns None for a
+run that it doesn't apply to, and name it in `FIGURES`. The folder, the page and W&B follow.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from neural_ivp.solution.run import Run
+
+# In the page's order. Names, not imports: a job that is being killed can't wait for matplotlib.
+FIGURES = ("trajectory", "path", "energy", "cost", "action", "parameters")
+
+
+class Drawing(NamedTuple):
+    figure: "Figure"
+    title: str
+    caption: str
+
+
+class Picture(NamedTuple):
+    name: str  # of its module and its file
+    png: bytes
+    title: str
+    caption: str
+
+
+def draw_figures(run: "Run") -> tuple[list[Picture], list[str]]:
+    """The figures that apply to `run`, and a sentence for each one that couldn't be drawn."""
+    from neural_ivp.reporting.sampling import Samples
+    from neural_ivp.reporting.style import styled, to_png
+
+    samples = Samples(run)
+    pictures, failures = [], []
+    with styled(), np.errstate(all="ignore"):
+        for name in FIGURES:
+            try:
+                if drawing := import_module(f"{__name__}.{name}").draw(samples):
+                    png = to_png(drawing.figure)
+                    pictures.append(Picture(name, png, drawing.title, drawing.caption))
+            except Exception as error:  # the verdict stands, whatever happens to a figure
+                failures.append(f"{name}.png couldn't be drawn: {type(error).__name__}: {error}")
+    return pictures, failures

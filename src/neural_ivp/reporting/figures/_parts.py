@@ -1,0 +1,119 @@
+"""What several figures have in common: line styles, the time axis and the epoch axis."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from neural_ivp.reporting.rulers import Array, Ruler
+from neural_ivp.reporting.sampling import Samples
+from neural_ivp.reporting.style import COLOURS, GREY, INK, plain
+
+UNTRUSTED = COLOURS[1]
+
+_BUSY = 150  # windows; more than this, and lines must be thin to be told apart
+
+
+def network_line(samples: Samples) -> dict[str, Any]:
+    label = "networks" if samples.run.settings.ensemble == 1 else "mean of the ensemble"
+    return {"color": COLOURS[0], "linewidth": 0.7 if is_busy(samples) else 1.8, "label": label}
+
+
+def reference_line(samples: Samples) -> dict[str, Any]:
+    style = {"color": INK, "linewidth": 0.9, "dashes": (4, 3), "label": samples.reference_name}
+    # Dashes over a dense oscillation would hide it, so there the reference goes underneath.
+    return style | (
+        {"color": GREY, "dashes": (), "linewidth": 0.5, "zorder": 1.9} if is_busy(samples) else {}
+    )
+
+
+def is_busy(samples: Samples) -> bool:
+    return len(samples.run.trajectory.layers) > _BUSY
+
+
+def coordinate_lines(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """A style for each coordinate. Of many, only the first and last go in the legend."""
+    if len(names) <= len(COLOURS):
+        return {
+            name: {"color": colour, "label": plain(name), "linewidth": 1.1}
+            for name, colour in zip(names, COLOURS, strict=False)
+        }
+    shades = colormaps["viridis"](np.linspace(0, 0.9, len(names)))
+    labels = {names[0]: f"{plain(names[0])} (first)", names[-1]: f"{plain(names[-1])} (last)"}
+    return {
+        name: {"color": shade, "label": labels.get(name), "linewidth": 0.6}
+        for name, shade in zip(names, shades, strict=True)
+    }
+
+
+def time_axis(samples: Samples, column: Sequence[Axes]) -> Ruler:
+    """Give axes that share it the problem's interval, with the doubtful parts marked."""
+    ruler = _time_ruler(samples)
+    ruler.apply(column[-1], "x", "t")
+    (first, last), (low, high) = samples.run.problem.time, samples.run.trajectory.time
+    valid_from, valid_until = samples.valid
+    untrusted = {"facecolor": UNTRUSTED, "alpha": 0.1, "label": "not within tolerance"}
+    unsolved = {
+        "facecolor": "#f4f6f8",
+        "edgecolor": "#c5cbd3",
+        "hatch": "//",
+        "label": "not solved",
+    }
+    for axes in column:
+        for begin, end, style in (
+            (low, valid_from, untrusted),
+            (valid_until, high, untrusted),
+            (first, low, unsolved),
+            (high, last, unsolved),
+        ):
+            if begin < end:
+                axes.axvspan(*ruler([begin, end]), linewidth=0, zorder=0.8, **style)  # type: ignore[arg-type, misc]
+    return ruler
+
+
+def _time_ruler(samples: Samples) -> Ruler:
+    """Logarithmic if the windows show a transient at the start that a linear axis would hide."""
+    problem, edges = samples.run.problem, samples.run.trajectory.edges
+    first, last = problem.time
+    lengths = np.diff(edges)
+    if (
+        problem.initial_time == first
+        and lengths[0] < 1e-4 * lengths.max()
+        and np.median(edges) - first < 0.02 * (edges[-1] - first)
+    ):
+        low, high = np.log10([lengths[0] / 10, last - first])
+        return Ruler(float(low), float(high), offset=first, logarithmic=True)
+    return Ruler.linear(problem.time, margin=0, flat=0)
+
+
+def epoch_axis(axes: Axes, samples: Samples, epochs: Array) -> Ruler:
+    ruler = Ruler.linear([0, 1], epochs, margin=0.02)
+    windowed = "step" in samples.run.metrics.columns
+    ruler.apply(axes, "x", "attempt at a window" if windowed else "epoch", whole=True)
+    return ruler
+
+
+def by_epoch(samples: Samples) -> dict[str, Array]:
+    """The metrics, with only the last row of each epoch."""
+    table = samples.run.metrics.table()
+    last = np.diff(table["epoch"], append=np.inf) != 0
+    return {name: column[last] for name, column in table.items()}
+
+
+def error_ruler(*errors: Array, including: Sequence[float] = ()) -> Ruler:
+    """A logarithmic ruler that the dips, where an error changes sign, don't stretch."""
+    ruler = Ruler.log(*errors, including)
+    positive = [part[part > 0] for part in errors]
+    floors = [np.percentile(part, 3, method="lower") for part in positive if len(part)]
+    peaks = [part[np.isfinite(part)].max(initial=0) for part in positive]
+    return replace(ruler, low=max(ruler.low, Ruler.log(floors, peaks, including).low - 0.5))
+
+
+def say_if_zero(axes: Axes, *values: Array) -> None:
+    """Explain a logarithmic panel that has nothing in it."""
+    if not any(((part > 0) & np.isfinite(part)).any() for part in values):
+        text = "exactly zero" if any((part == 0).any() for part in values) else "not finite"
+        axes.text(0.5, 0.5, text, color=GREY, ha="center", va="center", transform=axes.transAxes)

@@ -1,0 +1,64 @@
+"""The energy's drift, or the energy itself where the Lagrangian depends on time."""
+
+import numpy as np
+
+from neural_ivp.reporting.figures import Drawing
+from neural_ivp.reporting.figures._parts import (
+    error_ruler,
+    network_line,
+    reference_line,
+    say_if_zero,
+    time_axis,
+)
+from neural_ivp.reporting.rulers import Array, Ruler, curve
+from neural_ivp.reporting.sampling import Samples
+from neural_ivp.reporting.style import GREY, legend_on_top, new_figure
+
+
+def draw(samples: Samples) -> Drawing | None:
+    problem, times = samples.run.problem, samples.times
+    dynamics = problem.dynamics
+    if not dynamics.has_lagrangian:
+        return None
+    states = samples.layout.state(samples.jets)
+    energies = [dynamics.energy(times, states)]
+    if samples.reference is not None:
+        energies.append(dynamics.energy(times, samples.reference))
+    lagrangian = dynamics.lagrangian(times, states)
+    frozen = dynamics.lagrangian(np.full_like(times, problem.initial_time), states)
+    if not np.array_equal(lagrangian, frozen, equal_nan=True):
+        return _driven(samples, energies)
+    initial = float(dynamics.energy(problem.initial_time, np.array(problem.initial)))
+    # An energy that is zero but for rounding is no scale to measure by.
+    relative = abs(initial) > 1e-9 * np.median(np.abs(lagrangian))
+    drifts = [np.abs(energy - initial) / (abs(initial) if relative else 1) for energy in energies]
+    figure, (axes,) = new_figure(height=2.2, fit_labels=False)
+    t, ruler = time_axis(samples, [axes])(times), error_ruler(*drifts)
+    ruler.apply(axes, "y", "|E − E₀| / |E₀|" if relative else "|E − E₀|")
+    styles = network_line(samples), {"color": GREY, "label": samples.reference_name, "zorder": 1.9}
+    for drift, style in zip(drifts, styles, strict=False):
+        curve(axes, t, ruler(drift), **style | {"linewidth": 0.9})
+    say_if_zero(axes, *drifts)
+    legend_on_top(figure)
+    caption = (
+        f"The true motion conserves the energy E₀ = {initial:.10g}. The cost has no term for it, "
+        "so its drift is an independent check."
+    )
+    return Drawing(figure, "Energy drift", caption)
+
+
+def _driven(samples: Samples, energies: list[Array]) -> Drawing:
+    figure, column = new_figure(len(energies), height=1.8, share_x=True, fit_labels=False)
+    t, ruler = time_axis(samples, column)(samples.times), Ruler.linear(*energies)
+    ruler.apply(column[0], "y", "E")
+    curve(column[0], t, ruler(energies[0]), **network_line(samples))
+    if len(energies) == 2:
+        curve(column[0], t, ruler(energies[1]), **reference_line(samples))
+        difference = np.abs(energies[0] - energies[1])
+        ruler = error_ruler(difference)
+        ruler.apply(column[1], "y", "|difference|")
+        curve(column[1], t, ruler(difference), linewidth=0.9)
+        say_if_zero(column[1], difference)
+    legend_on_top(figure)
+    caption = "The Lagrangian depends on time, so the true motion need not conserve the energy."
+    return Drawing(figure, "Energy", caption)

@@ -1,0 +1,36 @@
+"""The few parameters that have a meaning: a learnable ρ, or a linear network's w and b."""
+
+from neural_ivp.reporting.figures import Drawing
+from neural_ivp.reporting.figures._parts import by_epoch, coordinate_lines, epoch_axis
+from neural_ivp.reporting.rulers import Ruler, curve, envelope
+from neural_ivp.reporting.sampling import Samples
+from neural_ivp.reporting.style import legend_on_top, new_figure
+
+
+def draw(samples: Samples) -> Drawing | None:
+    settings, names = samples.run.settings, samples.run.problem.coordinates
+    if not samples.run.metrics.rows or (settings.depth and not settings.learnable):
+        return None
+    if settings.depth:
+        kinds, title = {"rho": "ρ"}, "Activation width"
+        caption = "Each network's learnable ρ by epoch: the geometric mean over its layers."
+    else:
+        kinds, title = {"w": "weight w", "b": "bias b"}, "Weight and bias"
+        caption = "The parameters of q = wt + b by epoch."
+        caption += " The band spans the members of the ensemble." * (settings.ensemble > 1)
+    table = by_epoch(samples)
+    figure, row = new_figure(1, len(kinds), height=2.3, fit_labels=False)
+    for axes, (kind, label) in zip(row, kinds.items(), strict=True):
+        x = epoch_axis(axes, samples, table["epoch"])(table["epoch"])
+        family = (kind, f"{kind}_min", f"{kind}_max")
+        ruler = Ruler.linear(*(table[key] for key in table if key.split("/")[0] in family))
+        ruler.apply(axes, "y", label)
+        for name, style in coordinate_lines(names).items():
+            mean = ruler(table[f"{kind}/{name}"])
+            curve(axes, x, mean, **style)
+            if f"{kind}_min/{name}" in table:
+                kept = envelope(x, mean)
+                low, high = (ruler(table[f"{end}/{name}"][kept]) for end in family[1:])
+                axes.fill_between(x[kept], low, high, color=style["color"], alpha=0.2, linewidth=0)
+    legend_on_top(figure)
+    return Drawing(figure, title, caption)
