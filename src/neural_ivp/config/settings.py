@@ -40,6 +40,10 @@ class TrainerSettings:
     nodes: int
     checkpoint_seconds: float
 
+    @property
+    def ranks(self) -> int:
+        return self.devices * self.nodes
+
 
 @dataclass(frozen=True)
 class LoggerSettings:
@@ -108,6 +112,8 @@ def read_settings(config: Mapping[str, Any]) -> Settings:
     if not depth:
         _refuse_for_linear(settings, root, activation)
     _refuse_for_optimiser(settings, root, activation)
+    if (ranks := settings.trainer.ranks) > settings.N_T + 1:
+        root.refuse("N_T", f"{ranks} devices need a point each. Use fewer, or a larger N_T.")
     for key in ("system", "problem", "resume", "cluster"):  # these are read by the entry points
         root.get(key)
     activation.finish()
@@ -162,7 +168,7 @@ def _cost(section: Section) -> CostSettings:
 
 def _trainer(section: Section) -> TrainerSettings:
     trainer = TrainerSettings(
-        accelerator=section.choice("accelerator", ("cpu", "gpu")),
+        accelerator=section.choice("accelerator", ("cpu", "gpu", "auto")),
         threads=section.integer("threads", 1, 1024),
         devices=section.integer("devices", 1, 1024),
         nodes=section.integer("nodes", 1, 100_000),
@@ -215,7 +221,7 @@ def _refuse_for_optimiser(settings: Settings, root: Section, activation: Section
             section.refuse(key, f"{name} {reason}. Leave this setting out, or use optimiser=adam.")
     if squares and settings.N_T > 4096:
         root.refuse("N_T", f"{name} factorises a dense matrix, and takes N_T up to 4096.")
-    if squares and settings.trainer.devices * settings.trainer.nodes > 1:
+    if squares and settings.trainer.ranks > 1:
         root.section("trainer").refuse(
             "devices",
             f"{name} can't be shared out over several devices: it factorises one small matrix. "

@@ -16,6 +16,7 @@ from neural_ivp.solution.solution import Solution
 from neural_ivp.solution.verdict import give_verdict
 from neural_ivp.training.fit import fit, limit_threads
 from neural_ivp.training.metrics import Metrics
+from neural_ivp.training.ranks import Ranks
 
 
 @dataclass(frozen=True)
@@ -51,12 +52,17 @@ class Estimator:
         return estimate
 
 
-def execute(problem: Problem, settings: Settings, callbacks: Sequence[Callback] = ()) -> Run:
+def execute(
+    problem: Problem,
+    settings: Settings,
+    callbacks: Sequence[Callback] = (),
+    ranks: Ranks | None = None,
+) -> Run:
     """Train, estimate the error, compare with the reference, and give the verdict."""
     estimator = Estimator(problem, settings.tolerance)
     with limit_threads(settings.trainer.threads):
         started = time.perf_counter()
-        outcome = fit(problem, settings, estimator, callbacks)
+        outcome = fit(problem, settings, estimator, callbacks, ranks)
         trajectory = outcome.trajectory
         estimate = estimator(trajectory)
         seconds = time.perf_counter() - started

@@ -5,8 +5,9 @@ import signal
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache, partial
+from typing import NoReturn
 
 import torch
 from lightning.pytorch import Callback, Trainer
@@ -14,21 +15,56 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from threadpoolctl import ThreadpoolController
 
 from neural_ivp.config.settings import Settings
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.training.grid import TimeGridDataModule
-from neural_ivp.training.method import Judge, Outcome
+from neural_ivp.training.launch import launch
+from neural_ivp.training.method import Judge, Method, Outcome
+from neural_ivp.training.ranks import Ranks
 from neural_ivp.training.system import System
 
 
 def fit(
-    problem: Problem, settings: Settings, judge: Judge, callbacks: Sequence[Callback] = ()
+    problem: Problem,
+    settings: Settings,
+    judge: Judge,
+    callbacks: Sequence[Callback] = (),
+    ranks: Ranks | None = None,
 ) -> Outcome:
-    """Train the networks of `problem`. A callback finds the optimiser at `pl_module.method`."""
+    """Train the networks of `problem`. A callback finds the optimiser at `pl_module.method`.
+
+    `ranks` are from `connect`, for a caller that needs them before or after training.
+    """
+    with connect(problem, settings) if ranks is None else nullcontext(ranks) as connected:
+        return _train(problem, settings, judge, callbacks, connected).outcome()
+
+
+def connect(problem: Problem, settings: Settings) -> AbstractContextManager[Ranks]:
+    """Find the devices, and start or join the other ranks. Raises `InputError` if it can't."""
+    return launch(settings.trainer, partial(follow, problem, settings))
+
+
+def follow(
+    problem: Problem, settings: Settings, ranks: Ranks, callbacks: Sequence[Callback] = ()
+) -> None:
+    """Take the part of a rank other than 0 in its `fit`."""
+    with limit_threads(settings.trainer.threads):
+        _train(problem, settings, _leave_to_rank_zero, callbacks, ranks)
+
+
+def _leave_to_rank_zero(trajectory: Trajectory) -> NoReturn:
+    raise AssertionError("Only rank 0 judges.")
+
+
+def _train(
+    problem: Problem, settings: Settings, judge: Judge, callbacks: Sequence[Callback], ranks: Ranks
+) -> Method:
+    device = ranks.device
     with _quiet(), _interruptible(), torch.inference_mode(False), torch.enable_grad():
-        system = System(problem, settings, judge)
+        system = System(problem, settings, judge, ranks)
         trainer = Trainer(
-            accelerator=settings.trainer.accelerator,
-            devices=1,
+            accelerator=device.type,
+            devices=1 if device.index is None else [device.index],
             plugins=[LightningEnvironment()],  # else any run inside a SLURM job is taken for a rank
             max_epochs=1,
             callbacks=list(callbacks),
@@ -37,8 +73,11 @@ def fit(
             enable_progress_bar=False,
             enable_model_summary=False,
         )
+        # Lightning has no option for this, and answers SIGTERM by exiting with status 0.
+        trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
         trainer.fit(system, datamodule=TimeGridDataModule(settings.spacing, settings.N_T))
-        return system.method.outcome()
+        system.to(device)  # Lightning moves the weights to the CPU, away from the grid
+        return system.method
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from neural_ivp.networks.coupled import Weights
@@ -14,6 +15,7 @@ from neural_ivp.training.cost import Cost, Weighting
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.method import Method, Outcome
 from neural_ivp.training.metrics import Metrics, residual_columns
+from neural_ivp.training.ranks import Ranks
 
 _KEEP_EVERY = 100  # epochs between copies of the weights, which outlive a divergence
 _RELU_PATIENCE = 500
@@ -33,6 +35,8 @@ class IntervalMethod(Method):
 
     The networks map (t − t₀)/τ to q/λ. They may be float32, but the force and the cost are
     always float64: in SI units a product such as G·M·m overflows float32.
+
+    After `share`, `inputs` and an `Evaluation` cover only this rank's part of the grid.
     """
 
     judge_every = 100
@@ -51,23 +55,32 @@ class IntervalMethod(Method):
         self.cost = weighting.cost(scales.time, scales.lengths, self.weights)
         self.units = scales.lengths / scales.time ** np.arange(3)[:, None]  # of q, q̇ and q̈
 
-        parameter = next(self.networks.parameters())
-        self.inputs = torch.as_tensor(inputs).to(parameter)  # the grid, then t₀
-
-        def tensor(array: Array) -> Tensor:
-            return torch.tensor(array, dtype=torch.float64, device=parameter.device)
-
-        self._times, self._quadrature = tensor(self.times), tensor(self.quadrature)
-        self._units = tensor(self.units)[:, :, None, None]
-        self._start = tensor(np.array(problem.initial))[:, None]
-        self._cost = Cost(tensor(self.cost.equation), tensor(self.cost.initial))
+        self._all_inputs = inputs  # the grid, then t₀
+        self._units = self._tensor(self.units)[:, :, None, None]
+        self._start = self._tensor(np.array(problem.initial))[:, None]
         self._dynamics = problem.dynamics
+        self.share(Ranks(self._units.device))
         self._initialise()
         self._kept = self._copy_weights()
         self.metrics = Metrics(
             ["epoch", "cost", "action", *residual_columns(problem), *self._extra_columns()]
         )
         return []
+
+    def share(self, ranks: Ranks) -> None:
+        """Work on this rank's part of the grid. Only rank 0's cost has the initial terms."""
+        self.ranks = ranks
+        self._part = part = ranks.share(len(self.times))
+        inputs = np.append(self._all_inputs[part], self._all_inputs[-1])
+        self.inputs = self._tensor(inputs).to(next(self.networks.parameters()).dtype)
+        self._times = self._tensor(self.times[part])
+        self._quadrature = self._tensor(self.quadrature[part])
+        initial = self.cost.initial * (ranks.rank == 0)
+        self._cost = Cost(self._tensor(self.cost.equation[:, part]), self._tensor(initial))
+
+    def _tensor(self, array: Array) -> Tensor:
+        device = next(self.networks.parameters()).device
+        return torch.tensor(array, dtype=torch.float64, device=device)
 
     def _initialise(self) -> None:
         initialise(self.networks, self.settings.init, self.settings.seed, self.span)
@@ -83,7 +96,7 @@ class IntervalMethod(Method):
 
     def evaluate_outputs(self, outputs: Tensor) -> Evaluation:
         """`outputs` are the networks' jets at `inputs`: (3, coordinates, members, points + 1)."""
-        jets, at_start = (outputs * self._units).split((len(self.times), 1), dim=-1)
+        jets, at_start = (outputs * self._units).split((len(self._times), 1), dim=-1)
         state = self.layout.state(jets)
         equation = self.layout.highest(jets) - self._dynamics.force(self._times, state)
         initial = self.layout.state(at_start).squeeze(-1) - self._start
@@ -93,6 +106,13 @@ class IntervalMethod(Method):
         else:
             cost = self._cost(equation, initial)
         return Evaluation(cost, equation, initial, state)
+
+    def backward(self, module: LightningModule, evaluation: Evaluation) -> None:
+        """Give each weight the gradient of the whole cost, whichever ranks hold its terms."""
+        module.manual_backward(evaluation.cost)
+        if self.ranks.size > 1:
+            gradients = [p.grad for p in self.networks.parameters() if p.grad is not None]
+            self.ranks.add_in_place(gradients)
 
     def record(self, evaluation: Evaluation) -> bool:
         """Add this epoch's row, and stop if it is time to. Returns whether to go on."""
@@ -114,11 +134,10 @@ class IntervalMethod(Method):
         return Trajectory.whole(self.networks, self.span, problem.time, problem.scales.lengths)
 
     def outcome(self) -> Outcome:
-        with torch.no_grad():
-            row = self._row(self.evaluate())
-            if not math.isfinite(row[1]) and self.finished:  # the very last step diverged
-                self._diverged()
-                row = self._row(self.evaluate())
+        row = self._row_alone()
+        if not math.isfinite(row[1]) and self.finished:  # the very last step diverged
+            self._diverged()
+            row = self._row_alone()
         action = float(row[2]) if self._dynamics.has_lagrangian else None
         cause = self.cause or self._cannot_bend()
         return Outcome(
@@ -133,7 +152,11 @@ class IntervalMethod(Method):
         self._kept = Weights.from_tensors(state["kept"])
 
     def _within(self) -> bool:
-        return self.judge(self.trajectory()).bound <= self.settings.tolerance
+        """Rank 0 judges for all, so that they can't disagree."""
+        judges = self.ranks.rank == 0
+        return self.ranks.any(
+            judges and self.judge(self.trajectory()).bound <= self.settings.tolerance
+        )
 
     def _cannot_bend(self) -> str | None:
         if not self.settings.depth:
@@ -170,19 +193,38 @@ class IntervalMethod(Method):
         """Metrics of an ensemble are the means over its members."""
         cost, equation, initial, state = (part.numpy(force=True) for part in evaluation)
         members, scales = self.settings.ensemble, self.problem.scales
+        times, weights = self.times[self._part], self.weights[self._part]
         with np.errstate(all="ignore"):
-            lagrangian = np.full(len(self.times), np.nan)
+            lagrangian = np.full(len(times), np.nan)
             if self._dynamics.has_lagrangian:
-                lagrangian = self._dynamics.lagrangian(self.times, state).sum(axis=0) / members
-            rms = np.sqrt((equation * equation) @ self.weights / scales.time)
+                lagrangian = self._dynamics.lagrangian(times, state).sum(axis=0) / members
+            totals = [
+                cost / members,
+                lagrangian @ self.quadrature[self._part],
+                lagrangian @ weights,
+            ]
+            squares = (equation * equation) @ weights
+            sums = self.ranks.add(np.concatenate((totals, squares.ravel())))
+            rms = np.sqrt(sums[3:].reshape(squares.shape) / scales.time)
             parts = [
-                [self.epoch, cost / members, lagrangian @ self.quadrature],
+                [self.epoch],
+                sums[:2],
                 rms.sum(axis=1) / members,
                 np.abs(initial).sum(axis=1) / members,
             ]
             if self._has_action_sum():
-                parts.append([lagrangian @ self.weights])
+                parts.append(sums[2:3])
             return np.concatenate((*parts, *self._parameter_metrics()))
+
+    @torch.no_grad()
+    def _row_alone(self) -> Array:
+        """The row for the present weights, without the other ranks, which may be busy or gone."""
+        ranks = self.ranks
+        self.share(Ranks(ranks.device))
+        try:
+            return self._row(self.evaluate())
+        finally:
+            self.share(ranks)
 
     def _parameter_metrics(self) -> list[Array]:
         networks = self.networks.networks()

@@ -18,6 +18,10 @@ from neural_ivp.training.metrics import Metrics
 
 class Assessment(Protocol):
     @property
+    def error(self) -> float:
+        """The estimate of the error."""
+
+    @property
     def bound(self) -> float:
         """The error estimate plus its own uncertainty."""
 

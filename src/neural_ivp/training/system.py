@@ -3,21 +3,25 @@
 from typing import Any
 
 import torch
+from lightning.fabric.utilities import move_data_to_device
 from lightning.pytorch import LightningModule
 
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.problem import Problem
 from neural_ivp.training.grid import TimeGrid
+from neural_ivp.training.interval import IntervalMethod
 from neural_ivp.training.method import Judge
 from neural_ivp.training.optimisers import METHODS
+from neural_ivp.training.ranks import Ranks
 
 
 class System(LightningModule):
     """A network for each coordinate, and the optimiser that minimises their shared cost."""
 
-    def __init__(self, problem: Problem, settings: Settings, judge: Judge) -> None:
+    def __init__(self, problem: Problem, settings: Settings, judge: Judge, ranks: Ranks) -> None:
         super().__init__()
+        self.ranks = ranks
         self.automatic_optimization = False
         architecture = Architecture(
             settings.width, settings.depth, settings.activation, settings.ensemble
@@ -30,11 +34,25 @@ class System(LightningModule):
     def configure_optimizers(self) -> Any:
         return self.method.prepare(self.trainer.datamodule.grid) or None  # type: ignore[attr-defined]
 
+    def on_train_start(self) -> None:
+        """All ranks start from rank 0's state, into which a callback may have put a checkpoint."""
+        method, ranks = self.method, self.ranks
+        if ranks.size > 1:
+            assert isinstance(method, IntervalMethod)  # the settings refuse any other
+            method.load_state_dict(ranks.first(move_data_to_device(method.state_dict(), "cpu")))
+            method.share(ranks)
+        self._agree_to_stop()
+
     def training_step(self, grid: TimeGrid) -> None:
         method = self.method
         method.step(self)
         method.epoch += 1
         if method.epoch >= method.settings.epochs:
             method.finished = True
-        if method.finished:
-            self.trainer.should_stop = True
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        self._agree_to_stop()
+
+    def _agree_to_stop(self) -> None:
+        """This runs after the callbacks, any of which may have asked to stop, on any rank."""
+        self.trainer.should_stop = self.ranks.any(self.method.finished or self.trainer.should_stop)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -50,13 +51,28 @@ class FirstOrder(IntervalMethod):
         evaluation = self._evaluate(self._masks())
         if not self.record(evaluation):
             return
-        module.manual_backward(evaluation.cost)
+        self.backward(module, evaluation)
         done = self.epoch / self.settings.epochs
         for (own, group), optimiser in zip(self._groups, self.optimisers, strict=True):
             optimiser.param_groups[0]["lr"] = (own.lr or 0.0) * SCHEDULES[own.schedule](done)
             optimiser.step()
             for parameter in group:
                 parameter.grad = None
+
+    def state_dict(self) -> dict[str, Any]:
+        return super().state_dict() | {
+            "optimisers": [optimiser.state_dict() for optimiser in self.optimisers],
+            "rates": [own.lr for own, _ in self._groups],  # sgd's differ by rounding between hosts
+        }
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
+        for optimiser, saved in zip(self.optimisers, state["optimisers"], strict=True):
+            optimiser.load_state_dict(saved)
+        self._groups = [
+            (replace(own, lr=lr), group)
+            for (own, group), lr in zip(self._groups, state["rates"], strict=True)
+        ]
 
     def _complete(self, own: OptimiserSettings) -> OptimiserSettings:
         if own.name != "sgd" or own.lr is not None:

@@ -1,5 +1,7 @@
 """Limited-memory BFGS, with a strong Wolfe line search."""
 
+from typing import Any
+
 import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
@@ -31,9 +33,22 @@ class LBFGS(IntervalMethod):
     def step(self, module: LightningModule) -> None:
         start = self._position()
         if self.record(self._differentiate(module)):
-            self.optimiser.step(lambda: self._differentiate(module).cost.detach())
+            self.optimiser.step(lambda: self._whole_cost(module))
             if torch.equal(start, self._position()):  # the line search found nothing lower
                 self.stop()
+
+    def state_dict(self) -> dict[str, Any]:
+        return super().state_dict() | {"optimiser": self.optimiser.state_dict()}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
+        self.optimiser.load_state_dict(state["optimiser"])
+
+    def _whole_cost(self, module: LightningModule) -> Tensor:
+        """Every rank's line search must see the same numbers, to try the same steps."""
+        cost = self._differentiate(module).cost.detach().clone()
+        self.ranks.add_in_place([cost])
+        return cost
 
     def _position(self) -> Tensor:
         return torch.cat([p.detach().flatten() for p in self._parameters])
@@ -45,5 +60,5 @@ class LBFGS(IntervalMethod):
         if self._last is None or not torch.equal(position, self._last[0]):
             self.optimiser.zero_grad()
             self._last = position, self._evaluate()
-            module.manual_backward(self._last[1].cost)
+            self.backward(module, self._last[1])
         return self._last[1]
