@@ -73,13 +73,12 @@ def check_continuity(
         lagrangian = np.where(dynamics.timed[which], 0, dynamics.lagrangian(z[0], z[1:]))
         return np.vstack([lagrangian, dynamics.momenta(z[0], z[1:])])
 
-    # Across a kink the difference shrinks with the gap. Across a jump it stays.
+    # As the gap closes the difference shrinks across a kink, grows at a pole, and stays at a jump.
     above = values(1e-10)
     narrow, wide = np.abs(above - values(-1e-10)), np.abs(values(1e-6) - values(-1e-6))
     rounding = 1e-11 * np.fmax(np.abs(above), np.abs(values(0.1)))
-    jumps = (
-        (narrow > wide / 2) & (narrow > rounding) & (time[0] < points[0]) & (points[0] < time[1])
-    )
+    inside = (time[0] < points[0]) & (points[0] < time[1])
+    jumps = inside & (narrow > rounding) & (np.abs(narrow - wide) < wide / 10)
     if jumps.any():
         raise InputError(
             f"lagrangian: {'its value' if jumps[0].any() else 'a momentum'} jumps at a where, abs "

@@ -29,6 +29,7 @@ KEYS = {
 }
 _SCALES = {"tau": "tau", "lambda": "lambda", "τ": "tau", "λ": "lambda"}
 _PLAIN_NUMBER = re.compile(f"[+-]?{NUMBER}")
+_YAML_NOT_FINITE = re.compile(r"[+-]?\.(nan|inf)", re.IGNORECASE)
 
 
 def read_text(path: Path, name: str) -> str:
@@ -50,6 +51,7 @@ def load_yaml(text: str) -> Any:
     """Read YAML with every scalar as text: YAML 1.1 would take NO for false and 010 for 8."""
     # YAML forbids tabs, and takes the no-break spaces of pasted text for letters.
     text = re.sub(r"[^\S\n]", " ", text.expandtabs(4))
+    text = re.sub(r"(?m)^```\w* *$", "", text)  # the fence of an example copied from Markdown
     try:
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except yaml.YAMLError as error:
@@ -121,6 +123,8 @@ def _is_list(value: Any) -> bool:
 def scalar(key: str, value: Any) -> float | str:
     """A real number as a float; a complex one or a formula as text."""
     value = _unwrap(value)
+    if isinstance(value, str) and _YAML_NOT_FINITE.fullmatch(value):
+        value = cmath.nan
     if isinstance(value, str) and value.strip():
         if not _PLAIN_NUMBER.fullmatch(plain(value)):
             return str(value).strip()

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from neural_ivp._errors import InputError
+from neural_ivp.problem import limits
 from neural_ivp.problem.calculus import partial, time_derivative
 from neural_ivp.problem.complex_pairs import Pair
-from neural_ivp.problem.formulas import Scope, check_size, pair_of_symbols
-from neural_ivp.problem.graph import TIME, ZERO, Node, Variable, substitute, symbol, total
+from neural_ivp.problem.formulas import Scope, pair_of_symbols
+from neural_ivp.problem.graph import TIME, ZERO, Node, Variable, substitute, symbol, total, walk
 from neural_ivp.problem.isolate import Block, Residual, isolate, listing, match
 from neural_ivp.problem.text import quote
 
@@ -61,10 +62,10 @@ def derive(model: Model) -> Equations:
         ]
     highest = _highest(model, positions, [residual.node for residual in residuals])
     solved, blocks = isolate(model.key, residuals, highest)
-    try:
-        check_size(solved.values())
-    except InputError as error:
-        raise InputError(f"{model.key}: {error}") from None
+    if len(walk(solved.values())) > limits.OPERATIONS:
+        raise InputError(
+            f"{model.key}: the force takes over {limits.OPERATIONS} operations. Simplify the model."
+        )
 
     # Every second derivative below the highest becomes a hidden coordinate.
     top = dict(zip(positions, (unknown.order for unknown in highest), strict=True))

@@ -58,6 +58,7 @@ class Scope:
         self._section, self._definitions, self._advice = section, definitions, advice
         self._names = dict.fromkeys([*values, *definitions])
         self._open: list[str] = []
+        self._differentiated = 0
         for name in definitions:
             self._value_of(name)
 
@@ -108,7 +109,7 @@ class Scope:
             else:
                 raise InputError(f"{name} is unknown. {self._remedy(name)}")
         value = self._value_of(name)
-        if order and value.re.static and value.im.static:
+        if order and value.re.static and value.im.static and not self._is_let(name):
             raise InputError(
                 f"{name} is a constant, so {word} is zero. If it varies, move it to initial."
             )
@@ -119,8 +120,16 @@ class Scope:
                     f"derivatives go up to order {limits.ORDER}. Give a lower one its own name "
                     "and equation."
                 )
-            check_size([value.re, value.im])
+            # Counted over all formulas, since each derivative can multiply the size of the last.
+            self._differentiated += len(walk([value.re, value.im]))
+            if self._differentiated > limits.OPERATIONS:
+                raise InputError(
+                    f"the derivatives take over {limits.OPERATIONS} operations. Simplify the model."
+                )
         return value
+
+    def _is_let(self, name: str) -> bool:
+        return self._section == "let" and name in self._definitions
 
     def _remedy(self, name: str) -> str:
         if name in FUNCTIONS:
@@ -138,11 +147,6 @@ class Scope:
 
 def _highest_order(nodes: Iterable[Node]) -> int:
     return max((variable.order for node in nodes for variable in node.symbols), default=0)
-
-
-def check_size(nodes: Iterable[Node]) -> None:
-    if len(walk(nodes)) > limits.OPERATIONS:
-        raise InputError(f"it takes over {limits.OPERATIONS} operations. Simplify the model.")
 
 
 class _Reader:

@@ -50,7 +50,8 @@ def _check_name(section: str, name: str) -> None:
     if name == "t":
         raise InputError(f"{section}: t is the time. Choose another name, or set initial_time.")
     if name in KEYWORDS or not _NAME.fullmatch(name) or plain(name) != name:
+        garbled = "" if name.isascii() else " If it looks garbled, save the file as UTF-8."
         raise InputError(
             f"{section}: {quote(name)} can't be a name. Use a letter, then letters, digits or _, "
-            "as in x1: 0.5"
+            f"as in x1.{garbled}"
         )

@@ -256,7 +256,7 @@ def _stated_scales(
     entries = stated.get("lambda", {})
     if not isinstance(entries, dict):
         return tau, dict.fromkeys(visible, positive("lambda", entries))
-    lengths = {}
+    lengths: dict[str, float] = {}
     for key, entry in entries.items():
         # The name of a complex coordinate stands for both its parts.
         parts = [n for n, q in zip(visible, equations.state, strict=False) if key in (n, q.name)]

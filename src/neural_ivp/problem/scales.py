@@ -4,7 +4,7 @@ Every step compares like with like, so the result follows any change of units. I
 motion near the start, to an order of magnitude: it is no bound on the solution.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,13 +34,24 @@ def find_scales(
     initial_time: float,
 ) -> Scales:
     order, start, span = np.array(orders), np.array(initial), time[1] - time[0]
-    times = np.concatenate(
-        [[initial_time], _events(dynamics, start, time), time[0] + span * _SCATTER]
-    )
+    scattered = np.concatenate([[initial_time], time[0] + span * _SCATTER])
+
+    # Samples could miss a narrow pulse, so look at each one's peak and flank, and between switches.
+    def exponents(t: NDArray) -> NDArray:
+        return dynamics.exponents(t, start[:, None, None])
+
+    def switches(t: NDArray) -> NDArray:
+        return dynamics.switches(t, start[:, None, None])[dynamics.timed]
+
+    peaks = _nearest_zeros(exponents, dynamics.exponent_count, time)
+    flanks = _nearest_zeros(lambda t: np.abs(exponents(t)) - 1, dynamics.exponent_count, time)
+    smooth = np.concatenate([scattered, peaks, flanks])
+    edges = np.unique([*time, *_nearest_zeros(switches, int(dynamics.timed.sum()), time)])
+    times = np.concatenate([smooth, (edges[:-1] + edges[1:]) / 2])
     force = _finite(dynamics.force(times, start[:, None]))
     tau = min(
-        _response_time(dynamics, order, start, times, force, span),
-        _drive_time(dynamics, start, times, span),
+        _response_time(dynamics, order, start, scattered[:8], force, span),
+        _drive_time(dynamics, start, smooth, span),
     )
     state = _sizes(dynamics, order, start, times, tau, span)
     return Scales(float(tau), state[: len(order)], state)
@@ -50,20 +61,19 @@ def _finite(values: NDArray) -> NDArray:
     return np.where(np.isfinite(values), values, 0.0)
 
 
-def _events(dynamics: Dynamics, start: NDArray, time: tuple[float, float]) -> NDArray:
-    """Times that samples could miss: each pulse's peak and flank, and beside each timed switch."""
-    count = 2 * dynamics.exponent_count + int(dynamics.timed.sum())
+def _nearest_zeros(
+    functions: Callable[[NDArray], NDArray], count: int, time: tuple[float, float]
+) -> NDArray:
+    """The time at which each of `count` functions comes closest to zero."""
     if not count:
         return np.empty(0)
-    each, y = np.arange(count), start[:, None, None]
+    each = np.arange(count)
     centre, reach = np.full(count, sum(time) / 2), (time[1] - time[0]) / 2
     for _ in range(8):
         t = np.clip(centre[:, None] + reach * np.linspace(-1, 1, 33), *time)
-        exponents, switches = dynamics.exponents(t, y), dynamics.switches(t, y)
-        marks = np.concatenate([exponents, np.abs(exponents) - 1, switches[dynamics.timed]])
-        nearest = np.nan_to_num(np.abs(marks[each, each]), nan=np.inf).argmin(axis=1)
+        nearest = np.nan_to_num(np.abs(functions(t)[each, each]), nan=np.inf).argmin(axis=1)
         centre, reach = t[each, nearest], reach / 16
-    return np.clip(np.concatenate([centre - 2 * reach, centre + 2 * reach]), *time)
+    return centre
 
 
 def _response_time(
@@ -82,18 +92,20 @@ def _response_time(
 
     def rate(h: float) -> float:
         y = start + h * slope + h * h / 2 * curve
-        jacobian = _finite(dynamics.linearise(times[:12], y[:, None])[1])
+        there, jacobian = dynamics.linearise(times, y[:, None])
+        if not np.isfinite(there).all(axis=0).any():
+            return np.inf  # the step has left the force's domain
         # Magnitudes: rates of opposite sign must not cancel.
         matrix = np.zeros((len(y), len(y)))
-        matrix[rows], matrix[second, rows[second]] = np.abs(jacobian).max(axis=2), 1
+        matrix[rows], matrix[second, rows[second]] = np.abs(_finite(jacobian)).max(axis=2), 1
         return float(np.abs(np.linalg.eigvals(matrix)).max())
 
     fastest = rate(span * 1e-30)
     # An absurd rate means that the Jacobian is unbounded at the start, as for sqrt(x) at zero.
     longest = 1 / fastest if 1 < fastest * span < 1e12 else span
     # A force can be undefined or flat far away, so the search works outwards from short times.
-    h = longest * 2.0**-44
-    for factor in (2.0**11, 2.0**4, 2.0, 2.0**0.25):
+    h = longest * 2.0**-100
+    for factor in (2.0**25, 2.0**5, 2.0, 2.0**0.25):
         while h * factor < longest * 1.001 and h * factor * rate(h * factor) < 1.001:
             h *= factor
     return min(h, span)
@@ -121,17 +133,21 @@ def _sizes(
     # Scattered fractions of each size, so that forces which balance at the start still show.
     fractions = np.random.default_rng(0).uniform(0.6, 1, (len(start), len(times)))
     fractions[:, 0] = 1
-    signs = np.where(start < 0, -1.0, 1.0)
-    for sweep in range(len(start) + 1):
-        typical = np.where(start != 0, start, signs * size)
-        probes = typical[:, None] * fractions
-        if sweep == 0:
-            probes = np.broadcast_to(start[:, None], probes.shape)
+    raised = np.zeros(len(start), bool)
+    for sweep in range(2 * len(start) + 1):
+        typical = np.where(start != 0, start, size)
+        probes = typical[:, None] * fractions if sweep else start[:, None]
         push = np.abs(_finite(dynamics.force(times, probes))).max(axis=1)
-        lengths = np.maximum(push * tau**order, _shared(dynamics, order, times[0], typical, span))
-        found = _finite(np.concatenate([lengths, push[second] * tau]))
-        # After the first sweep a size stays, or feedback would inflate it without end.
-        grown = np.maximum(size, found) if sweep == 0 else np.where(size > 0, size, found)
+        found = _finite(np.concatenate([push * tau**order, push[second] * tau]))
+        # A size can be a mere trace, left by rounding or by a distant neighbour. A force raises it
+        # once at most, or feedback could inflate it without end.
+        grow = (found > size) if sweep == 0 else (found > 1e3 * size) & ~raised
+        raised |= grow & (size > 0) & (sweep > 0)
+        grown = np.where(grow, found, size)
+        shared = _shared(dynamics, order, times[0], typical, span)
+        empty = (size[:m] == 0) | (second & (start[:m] == 0) & (shared > 10 * size[:m]))
+        grown[:m] = np.where(empty, np.maximum(grown[:m], shared), grown[:m])
+        grown[m:] = np.maximum(grown[m:], (empty * shared)[second] / tau)
         if sweep and (grown == size).all():
             break
         size = grown
@@ -142,12 +158,11 @@ def _sizes(
 
 
 def _shared(dynamics: Dynamics, order: NDArray, t: float, y: NDArray, span: float) -> NDArray:
-    """The lengths that coordinates at zero reach by sharing energy with those they push back on.
+    """The lengths that coordinates reach by sharing energy with those they push back on.
 
     The response within τ alone would shrink by a factor at each link of a chain of oscillators.
     """
     m = len(order)
     coupling = np.abs(_finite(dynamics.linearise(t, y)[1][:, :m]))
     ratio = np.minimum(_finite(np.sqrt(coupling / coupling.T)), coupling * span ** order[:, None])
-    lengths = _finite(ratio * np.abs(y[:m]) * (order[:, None] == order)).max(axis=1)
-    return np.where(y[:m] == 0, lengths, 0.0)
+    return _finite(ratio * np.abs(y[:m]) * (order[:, None] == order)).max(axis=1)

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_ACCENTED = "[À-ÖØ-öø-ÿ]"
 
 _SIGNS = str.maketrans(
     {
@@ -32,30 +33,34 @@ _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789+-")
 
 
 def decode(data: bytes, name: str) -> str:
-    """Decode a file in UTF-8, UTF-16, UTF-32 or Windows-1252, and end each line with a line feed.
+    """Decode a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with line feeds as line ends.
 
-    `name` is the file's, for the message if it isn't text.
+    A byte that has no meaning becomes U+FFFD, which is harmless in a comment and refused in a name
+    or a number. `name` is the file's, for the message if it isn't text.
     """
-    for encoding in _likely_encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        # Some Windows tools end a file with Ctrl-Z.
-        text = text.lstrip("\ufeff").removesuffix("\x1a")
-        if not _CONTROL.search(text):
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{name}: this is not text in a known encoding. Save it as plain text, UTF-8.")
+    # Some Windows tools end a file with Ctrl-Z.
+    text = data.decode(_encoding(data), "replace").lstrip("\ufeff").removesuffix("\x1a")
+    if _CONTROL.search(text):
+        raise InputError(f"{name}: this is not text in a known encoding. Save it as UTF-8 text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _likely_encodings(data: bytes) -> tuple[str, ...]:
+def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return (encoding,)
+            return encoding
     if b"\0" in data:
         # In UTF-16 the high byte of every digit, space and Latin letter is zero.
-        return ("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be",)
-    return ("utf-8", "cp1252")
+        return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    beyond_ascii = re.findall(r"[^\x00-\x7f]", data.decode("utf-8", "replace"))
+    if 2 * beyond_ascii.count("\ufffd") <= len(beyond_ascii):
+        return "utf-8"
+    # The same byte is è in the Western code page and θ in the Greek one. Accented letters sit in
+    # words of Latin letters, and Greek ones don't.
+    western = data.decode("cp1252", "replace")
+    alone = re.findall(f"(?<![a-zA-Z]){_ACCENTED}(?![a-zA-Z])", western)
+    greek = 2 * len(alone) > len(re.findall(_ACCENTED, western)) and "×" not in western
+    return "cp1253" if greek else "cp1252"
 
 
 def plain(formula: str) -> str:
