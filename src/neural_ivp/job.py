@@ -1,13 +1,18 @@
 """One run with a folder: what the command does for each set of overrides."""
 
+import signal
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from neural_ivp._errors import InputError
 from neural_ivp.config.selection import check_compatible, select_problem
 from neural_ivp.config.settings import Settings, read_settings
 from neural_ivp.problem import Problem
+from neural_ivp.running.folder import finished_status
+from neural_ivp.running.record import RECORD, Record, read_record
+from neural_ivp.running.signals import Signals, catch_signals
 
 
 @dataclass(frozen=True)
@@ -32,13 +37,52 @@ def check(job: Job) -> tuple[Problem, Settings]:
 
 
 def run_job(job: Job) -> int:
-    """Solve, and write the run's folder. Returns the exit status."""
-    problem, settings = check(job)
-    from neural_ivp.reporting import Progress, print_summary, write_run
-    from neural_ivp.solution.run import execute
+    """Solve, and write the run's folder. Returns the exit status.
 
-    run = execute(problem, settings, [] if job.quiet else [Progress()])
-    write_run(run, job.folder)
-    if not job.quiet:
-        print_summary(run, job.folder)
-    return 0 if run.result.status == "converged" else 3
+    If the folder holds an unfinished run with the same settings and problem, that run goes on.
+    SIGINT, SIGTERM, SIGUSR1 and SIGUSR2 leave it unfinished, with the status 128 + the signal.
+    """
+    with catch_signals() as signals:
+        status = _run(job, signals)
+    if signals.number and status < 128:
+        # It came too late for this run, but it must still stop whatever would follow.
+        signal.raise_signal(signals.number)
+    return status
+
+
+def resume_job(folder: Path) -> Job:
+    """The job of the unfinished run in `folder`, with the settings and the problem that it had."""
+    folder = folder.expanduser().absolute()
+    if not folder.is_dir():
+        raise InputError(f"resume: {folder} is not a folder. Give the folder of an unfinished run.")
+    if (record := read_record(folder)) is None:
+        raise InputError(
+            f"resume: {folder} has no {RECORD}, so no run has started there. Give the folder of "
+            "one run. To go on with a sweep, repeat its command with the same hydra.sweep.dir."
+        )
+    if status := finished_status(folder):
+        raise InputError(
+            f"resume: the run in {folder} has already finished, with the status {status}. "
+            "Its files are left as they are."
+        )
+    config = record.config | {"system": record.problem, "problem": None}
+    return Job(config, record.name, folder, record.group)
+
+
+def _run(job: Job, signals: Signals) -> int:
+    problem, settings = check(job)
+    from neural_ivp.running.attempt import Attempt  # after the checks, since torch takes seconds
+    from neural_ivp.running.stopping import StopOnSignal
+    from neural_ivp.training.fit import connect, follow
+
+    with connect(problem, settings) as ranks:
+        status = 0
+        if ranks.rank == 0:
+            record = Record(job.config, problem.name, problem.document, job.group)
+            status = Attempt(
+                problem, settings, record, job.folder, ranks, signals, job.prune, job.quiet
+            ).run()
+        else:
+            follow(problem, settings, ranks, [StopOnSignal(signals)])
+        # A task that left early could make SLURM end rank 0 while it writes.
+        return ranks.first(status) if ranks.by_srun else status

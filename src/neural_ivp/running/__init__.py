@@ -1,0 +1,1 @@
+"""What lets a run be stopped and taken up again: its record, its checkpoint and the signals."""
