@@ -10,6 +10,8 @@ defaults:
   - grid: null
   - network: null
   - experiment: null
+  - sweeps: null
+  - cluster: null
 
 problem: null     # the path of your own problem file; it takes the place of `system`
 resume: null      # the folder of an unfinished run
@@ -21,7 +23,11 @@ ensemble: 1       # how many networks to train and average for each coordinate
 compile: false    # torch.compile the cost; worth it for long runs
 samples: 1001     # rows of solution.csv
 
+# A job logs nothing through Hydra, and records its own config.
 hydra:
   job:
     name: neural-ivp
     chdir: false
+  output_subdir: null
+  job_logging:
+    root: null

@@ -8,11 +8,12 @@ import yaml
 
 from neural_ivp import job as jobs
 from neural_ivp._errors import InputError, suggest
-from neural_ivp.cli.folders import folder_of_step, output_folder
+from neural_ivp._folders import folder_of_step, output_folder
 from neural_ivp.cli.usage import usage
 from neural_ivp.config.overrides import Override, configure
 
 _FLAGS = ("-h", "--help", "-m", "--multirun", "--cfg")
+_OF_MULTIRUN = ("sweeps", "cluster", "hydra.sweep", "hydra/sweeper", "hydra.launcher")
 
 
 def dispatch(arguments: Sequence[str]) -> int:
@@ -22,6 +23,12 @@ def dispatch(arguments: Sequence[str]) -> int:
         return 0
     if any(o.key == "resume" and o.value() is not None for o in overrides):
         return _resume(flags, overrides)
+    if flags & {"-m", "--multirun"}:
+        if "--cfg" in flags:
+            raise InputError("--cfg: this shows the settings of one run. Leave out -m.")
+        from neural_ivp.sweeping.start import run_multirun
+
+        return run_multirun(overrides)
     return _single(overrides, show="--cfg" in flags)
 
 
@@ -43,8 +50,10 @@ def _single(overrides: list[Override], show: bool) -> int:
     for override in overrides:
         if override.key == "hydra.run.dir":
             chosen = override.value()
-        elif override.key.startswith(("hydra", "sweeps", "cluster")):
-            raise InputError(f"{override}: this is no setting of a single run. Did you forget -m?")
+        elif override.key.startswith(_OF_MULTIRUN):
+            raise InputError(f"{override}: this is a setting of a multirun. Add -m.")
+        elif override.key.startswith(("hydra.", "hydra/")):
+            raise InputError(f"{override}: of Hydra's own settings, a run has only hydra.run.dir.")
     config, name = configure([o for o in overrides if o.key != "hydra.run.dir"])
     job = jobs.Job(config, name, Path())
     _, settings = jobs.check(job)

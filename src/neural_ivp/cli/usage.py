@@ -40,6 +40,6 @@ def usage() -> str:
             ", ".join(options), 96, initial_indent=f"  {group:<12}", subsequent_indent=" " * 14
         )
         for group, options in sorted(groups().items())
-        if group != "hydra"
+        if options
     )
     return _USAGE.format(choices="\n".join(lines))

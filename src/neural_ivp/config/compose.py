@@ -7,8 +7,10 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, cast
 
+import yaml
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -21,16 +23,26 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1
 """A wheel carries the configs inside the package. A checkout has them at its top."""
 
 
+# These choose what the command does, and mean nothing to `solve`.
+_COMMAND_ONLY = ("sweeps", "cluster", "resume", "problem", "hydra")
+
+
 @cache
 def groups() -> dict[str, list[str]]:
     """The options of each config group."""
-    return {
-        folder.name: sorted(
+    folders = [folder for folder in CONF.iterdir() if folder.is_dir() and folder.name != "hydra"]
+    options: dict[str, set[str]] = {}
+    for folder in [*folders, *(home / "sweeps" for home in _homes_of_sweeps())]:
+        options.setdefault(folder.name, set()).update(
             path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.yaml")
         )
-        for folder in CONF.iterdir()
-        if folder.is_dir()
-    }
+    return {group: sorted(names) for group, names in options.items()}
+
+
+@cache
+def _homes_of_sweeps() -> list[Path]:
+    """A user's `sweeps/` in the working directory comes before the shipped one, beside `conf/`."""
+    return [*([Path.cwd()] if Path("sweeps").is_dir() else []), CONF.parent]
 
 
 def load(overrides: Sequence[str]) -> DictConfig:
@@ -39,10 +51,15 @@ def load(overrides: Sequence[str]) -> DictConfig:
         return loader().load_configuration("config", list(overrides), RunMode.RUN)
     except (HydraException, OmegaConfBaseException) as error:
         raise explain(error, overrides) from None
+    except (yaml.YAMLError, UnicodeError) as error:  # in a user's own sweep
+        raise InputError(f"can't read a config file: {' '.join(str(error).split())}") from None
 
 
 def loader() -> ConfigLoaderImpl:
-    return ConfigLoaderImpl(create_config_search_path(str(CONF)))
+    search_path = create_config_search_path(str(CONF))
+    for home in _homes_of_sweeps():
+        search_path.prepend("sweeps", f"file://{home}", SearchPathQuery(provider="schema"))
+    return ConfigLoaderImpl(search_path)
 
 
 def compose(overrides: Sequence[str]) -> dict[str, Any]:
@@ -53,7 +70,10 @@ def compose(overrides: Sequence[str]) -> dict[str, Any]:
 def plain(config: DictConfig) -> dict[str, Any]:
     """A composed config as plain data, without Hydra's own part."""
     own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    return cast(dict[str, Any], OmegaConf.to_container(own, resolve=True))
+    try:
+        return cast(dict[str, Any], OmegaConf.to_container(own, resolve=True))
+    except OmegaConfBaseException as error:
+        raise explain(error, []) from None
 
 
 def compose_choices(choices: Mapping[str, object]) -> tuple[dict[str, Any], str]:
@@ -66,7 +86,10 @@ def compose_choices(choices: Mapping[str, object]) -> tuple[dict[str, Any], str]
 
 def compose_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The config for `solve`'s keyword options: option names, dotted keys or nested mappings."""
-    values = dict(_flatten(options))
+    values = dict(flatten(options))
+    for key in values:
+        if key.split(".")[0] in _COMMAND_ONLY:
+            raise InputError(f"{key}: only the command line has this setting. Leave it out.")
     choices = {
         group: option
         for group in groups()
@@ -76,10 +99,21 @@ def compose_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return nest(values, compose_choices(choices)[0])
 
 
+def flatten(mapping: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
+    """The dotted keys of a nested mapping, with their values."""
+    items = []
+    for key, value in mapping.items():
+        if isinstance(value, Mapping) and value:
+            items += flatten(value, f"{prefix}{key}.")
+        else:
+            items.append((f"{prefix}{key}", value))
+    return items
+
+
 def nest(values: Mapping[str, Any], into: dict[str, Any] | None = None) -> dict[str, Any]:
     """Set dotted keys in a nested dict."""
     root = {} if into is None else into
-    for key, value in _flatten(values):
+    for key, value in flatten(values):
         *parents, last = key.split(".")
         node = root
         for parent in parents:
@@ -99,6 +133,11 @@ def explain(error: Exception, overrides: Sequence[str]) -> InputError:
                 if group in groups() and option not in groups()[group]:
                     return _no_option(group, option)
     if unknown := re.match(r"Could not override '([^']+)'", str(error)):
+        if unknown[1].startswith("hydra"):
+            return InputError(
+                f"{unknown[1]}: there is no such setting here. A search, sweeps=NAME, has "
+                "hydra.sweeper.n_trials, seed and prune."
+            )
         return _no_key(unknown[1], [f"{k}={v}" for k, v in pairs if v in groups().get(k, ())])
     first_line = str(error).strip().splitlines()[0]
     if isinstance(error, OverrideParseException):
@@ -116,16 +155,6 @@ def _compose_groups(choices: tuple[str, ...]) -> tuple[dict[str, Any], str]:
     return plain(config), config.hydra.runtime.choices.system
 
 
-def _flatten(mapping: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
-    items = []
-    for key, value in mapping.items():
-        if isinstance(value, Mapping) and value:
-            items += _flatten(value, f"{prefix}{key}.")
-        else:
-            items.append((f"{prefix}{key}", value))
-    return items
-
-
 def _no_option(group: str, option: object) -> InputError:
     return InputError(
         f"{group}={option}: there is no such {group}. {suggest(option, groups()[group])}"
@@ -133,5 +162,5 @@ def _no_option(group: str, option: object) -> InputError:
 
 
 def _no_key(key: str, choices: list[str]) -> InputError:
-    known = [name for name, _ in _flatten(_compose_groups(tuple(choices))[0])]
+    known = [name for name, _ in flatten(_compose_groups(tuple(choices))[0])]
     return InputError(f"{key}: there is no such setting. {suggest(key, [*groups(), *known])}")

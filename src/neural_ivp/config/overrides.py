@@ -22,6 +22,8 @@ from neural_ivp.config.compose import compose_choices, explain, groups, loader, 
 PATHS = ("problem", "resume", "check", "hydra.run.dir", "hydra.sweep.dir")
 # In these parts of a problem, a new name is more likely a slip than an addition.
 _NAMED = ("initial", "parameters", "let")
+# Text that starts so is meant for Hydra's grammar, and is a mistake if that can't read it.
+_GRAMMAR = ("[", "{", "'", '"', "choice(", "range(", "interval(", "glob(", "tag(", "int(")
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Override:
                 [f"{self.key if self.key in groups() else 'key'}={self.text}"]
             )[0]
         except HydraException as error:
-            if self.key in PATHS or not self.text.startswith(("[", "{", "'", '"', *_SWEEPS)):
+            if self.key in PATHS or not self.text.startswith(_GRAMMAR):
                 return None
             error.override = str(self)  # type: ignore[attr-defined]
             raise explain(error, [str(self)]) from None
@@ -69,11 +71,15 @@ class Override:
         quoted = self.text.startswith(("'", '"')) and not parsed.is_sweep_override()
         return parsed if several or quoted else None
 
+    def varies(self) -> bool:
+        """Whether it gives several values, or a range."""
+        return self.prefix != "~" and (p := self.parse()) is not None and p.is_sweep_override()
+
     def value(self) -> Any:
         if self.prefix == "~":
             return None
         parsed = self.parse()
-        if parsed is not None and parsed.is_sweep_override() and self.key not in PATHS:
+        if self.varies() and self.key not in PATHS:
             raise InputError(
                 f"{self}: that is several values. Add -m to run each, or write a list as [a,b]."
             )
@@ -84,9 +90,6 @@ class Override:
             raise InputError(f"{self.key}: the path is empty. Write {self.key}=PATH.")
         # Absolute, since the job may go on from another directory.
         return str(Path(os.path.expanduser(str(value))).absolute())  # noqa: PTH111
-
-
-_SWEEPS = ("choice(", "range(", "interval(", "glob(", "tag(", "int(", "float(")
 
 
 def configure(overrides: Sequence[Override]) -> tuple[dict[str, Any], str]:

@@ -1,0 +1,86 @@
+"""Figures that compare the jobs of any multirun."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from neural_ivp.reporting.style import COLOURS, GREY, legend_on_top, new_figure, plain
+from neural_ivp.sweeping.summary import Row
+
+# A logarithmic axis has no place for an error of exactly zero.
+FLOOR = 1e-17
+_LISTED = 20
+_COLOUR_OF = {"converged": COLOURS[0], "not_converged": COLOURS[1]}
+
+
+class Drawing(NamedTuple):
+    name: str
+    figure: Figure
+    caption: str
+
+
+def comparison_figures(rows: Sequence[Row]) -> Iterator[Drawing]:
+    """`rows` are ranked, best first."""
+    if measured := [row for row in rows if row.error is not None][:_LISTED]:
+        yield _errors(measured)
+    trained = (row for row in rows if (row.folder / "metrics.csv").exists())
+    if best := [row for row, _ in zip(trained, COLOURS, strict=False)]:
+        yield _curves(best)
+
+
+def _errors(rows: Sequence[Row]) -> Drawing:
+    figure, (errors, times) = new_figure(1, 2, height=0.4 + 0.22 * len(rows))
+    for place, row in enumerate(rows):
+        colour = _COLOUR_OF.get(row.status, GREY)
+        errors.plot(max(row.error or 0, FLOOR), place, "o", color=colour, label=row.status)
+        times.barh(place, row.result.seconds or 0, 0.5, color=colour)
+    # With many keys, the labels would leave no room for the plot. The table has them all.
+    named = all(len(row.label()) <= 45 for row in rows)
+    labels = [plain(f"{row.label() if named else ''}  job {row.number}") for row in rows]
+    errors.set(xscale="log", xlabel="error", yticks=range(len(rows)), yticklabels=labels)
+    low, high = np.log10(errors.get_xlim())
+    errors.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+    errors.tick_params(which="minor", labelbottom=False)
+    times.set(xlabel="seconds of training", yticks=[], axisbelow=True)
+    for axes in (errors, times):
+        axes.set_ylim(len(rows) - 0.5, -0.5)
+    legend_on_top(figure)
+    return Drawing("errors", figure, "The error and the time of each job, best first.")
+
+
+def _curves(rows: Sequence[Row]) -> Drawing:
+    figure, (costs, paths) = new_figure(1, 2)
+    names = set()
+    for row, colour in zip(rows, COLOURS, strict=False):
+        if metrics := _columns(row.folder / "metrics.csv", ("epoch", "cost")):
+            # gauss_newton has several rows to an epoch. The last is the one that counts.
+            last = np.diff(metrics["epoch"], append=np.inf) != 0
+            cost = np.where(metrics["cost"] > 0, metrics["cost"], np.nan)
+            costs.plot(metrics["epoch"][last], cost[last], color=colour, linewidth=1)
+        if solution := _columns(row.folder / "solution.csv"):
+            (_, times), (name, values) = solution.items()
+            paths.plot(times, values, color=colour, label=f"job {row.number}")
+            names.add(name)
+    costs.set(xlabel="epoch", ylabel="cost")
+    if any(np.isfinite(line.get_ydata()).any() for line in costs.lines):
+        costs.set_yscale("log")
+    paths.set(xlabel="t", ylabel=plain(names.pop()) if len(names) == 1 else "first coordinate")
+    legend_on_top(figure)
+    return Drawing("curves", figure, "The cost and the first coordinate of the best jobs.")
+
+
+def _columns(path: Path, names: Sequence[str] = ()) -> dict[str, np.ndarray]:
+    """The named columns of a run's CSV, or else its first two. Empty if it has no rows."""
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            header = next(lines := csv.reader(file))
+            places = [header.index(name) for name in names] or [0, 1]
+            table = np.array([[float(line[i] or "nan") for i in places] for line in lines])
+    except (FileNotFoundError, StopIteration, ValueError, IndexError):
+        return {}
+    table[~(np.abs(table) < 1e150)] = np.nan  # the range of a diverged run overflows an axis
+    return {header[i]: table[:, k] for k, i in enumerate(places)} if len(table) else {}

@@ -1,0 +1,162 @@
+"""Run jobs on SLURM, through hydra-submitit-launcher.
+
+Its `launch` blocks until a whole batch has ended, gives up at the first job that dies, and needs
+accounting to notice one. So the jobs are submitted here without waiting and watched with `squeue`,
+and the launcher does the rest: it is what runs on the node, and what requeues.
+"""
+
+import os
+import signal
+import subprocess
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import submitit
+from hydra._internal.callbacks import Callbacks
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.singleton import Singleton
+from hydra.types import HydraContext
+from hydra_plugins.hydra_submitit_launcher import submitit_launcher
+from hydra_plugins.hydra_submitit_launcher.config import BaseQueueConf
+from omegaconf import DictConfig
+
+from neural_ivp._errors import InputError
+from neural_ivp._files import write_atomically
+from neural_ivp.config.compose import load, loader
+from neural_ivp.sweeping.ledger import Ledger
+from neural_ivp.sweeping.worker import work
+
+
+class SlurmLauncher:
+    queues = True
+
+    def __init__(self, ledger: Ledger, jobs: int, parameters: dict[str, Any]) -> None:
+        self.ledger, self.jobs, self.parameters = ledger, jobs, parameters
+        self._ids: dict[int, str] = {}
+        self._changed = self._asked = time.monotonic()
+
+    def start(self, numbers: Sequence[int]) -> None:
+        known = {n: note.read_text() for n in numbers if (note := self._note(n)).exists()}
+        queued = (_queue() if known else None) or set()
+        arrays = defaultdict(list)
+        for number in numbers:
+            if known.get(number) in queued:  # it outlived the command that submitted it
+                self._ids[number] = known[number]
+            else:
+                trainer = self.ledger.entry(number).config["trainer"]
+                arrays[tuple(resources(trainer, self.parameters).items())].append(number)
+        for needs, members in arrays.items():
+            for first in range(0, len(members), 1000):  # SLURM's default limit on an array
+                self._submit(members[first : first + 1000], dict(needs))
+        self._changed = time.monotonic()
+
+    def wait(self, seconds: float) -> dict[int, str]:
+        time.sleep(seconds)
+        # Ask less often as time goes by: the controller serves everyone.
+        if time.monotonic() - self._asked < min(30, 1 + (self._asked - self._changed) / 10):
+            return {}
+        queued, self._asked = _queue(), time.monotonic()
+        ended = {n: i for n, i in self._ids.items() if queued is not None and i not in queued}
+        for number in ended:
+            del self._ids[number]
+        return {
+            number: f"SLURM job {job} ended with no result. Its logs are in {self.ledger.logs}."
+            for number, job in ended.items()
+        }
+
+    def stop(self, signum: int) -> None:
+        if self._ids:
+            subprocess.run(["scancel", "--quiet", *self._ids.values()], check=False)
+            self._changed = time.monotonic()
+
+    def close(self) -> None:
+        """Jobs that are still in the queue go on, and the same command finds them again."""
+
+    def _note(self, number: int) -> Path:
+        return self.ledger.note(f"{number}.slurm")
+
+    def _submit(self, numbers: list[int], needs: dict[str, int]) -> None:
+        parameters = {**needs, **self.parameters, "array_parallelism": self.jobs}
+        executor = submitit.AutoExecutor(
+            self.ledger.logs, "slurm", slurm_max_num_timeout=parameters.pop("max_num_timeout")
+        )
+        shared = BaseQueueConf.__dataclass_fields__
+        executor.update_parameters(
+            **{key if key in shared else f"slurm_{key}": item for key, item in parameters.items()},
+            slurm_srun_args=["--kill-on-bad-exit"],  # or the other ranks wait for a dead one
+        )
+        launcher = submitit_launcher.SlurmLauncher()
+        config = load([])
+        context = HydraContext(config_loader=loader(), callbacks=Callbacks(config))
+        launcher.setup(hydra_context=context, task_function=_Task(self.ledger), config=config)
+        folder = QuotedString(str(self.ledger.folder), Quote.single).with_quotes()
+        calls = [
+            ([f"hydra.sweep.dir={folder}"], "hydra.sweep.dir", n, str(n), Singleton.get_state())
+            for n in numbers
+        ]
+        # Inside an allocation, its own SLURM_ variables would leak into the new jobs.
+        inside = "SLURM_JOB_ID" in os.environ
+        try:
+            with submitit.helpers.clean_env() if inside else nullcontext():
+                jobs = executor.map_array(launcher, *zip(*calls, strict=True))
+        except submitit.core.utils.FailedJobError as error:
+            self._clear_away()
+            reason = " ".join(str(error).replace("sbatch: error:", "").split())
+            raise InputError(f"SLURM refused the job: {reason}. Check the cluster. keys.") from None
+        for number, job in zip(numbers, jobs, strict=True):
+            self._ids[number] = job.job_id
+            write_atomically(self._note(number), job.job_id)
+        listed = f"job {numbers[0]}" if len(numbers) == 1 else f"{len(numbers)} jobs"
+        print(f"Submitted {listed} as SLURM job {jobs[0].job_id.split('_')[0]}.", flush=True)
+
+    def _clear_away(self) -> None:
+        """Remove what submitit wrote for a first submission that was refused."""
+        if not any(self.ledger.logs.glob("*_submission.sh")):
+            for pattern in (".submission_file_*.sh", f"{'[0-9a-f]' * 32}.pkl"):
+                for path in self.ledger.logs.glob(pattern):
+                    path.unlink()
+            if not any(self.ledger.logs.iterdir()):
+                self.ledger.logs.rmdir()
+
+
+def resources(trainer: dict[str, Any], parameters: dict[str, Any]) -> dict[str, int]:
+    """What a job with this `trainer` asks for: a task for each device, which `srun` starts."""
+    needs = {
+        "nodes": int(trainer["nodes"]),
+        "tasks_per_node": int(trainer["devices"]),
+        "cpus_per_task": int(trainer["threads"]),
+    }
+    if trainer["accelerator"] == "gpu" and not parameters.keys() & {"gres", "gpus_per_task"}:
+        needs["gpus_per_node"] = int(trainer["devices"])
+    return needs
+
+
+class _Task:
+    """The task function that the launcher calls on the node."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+
+    def __call__(self, _: DictConfig) -> int:
+        rank = submitit.JobEnvironment().global_rank
+        status = work(self.ledger, HydraConfig.get().job.num, quiet=False, rank=rank)
+        if status in (128 + signal.SIGUSR1, 128 + signal.SIGUSR2):
+            # The run took the warning and has its checkpoint. Now submitit's handler may requeue.
+            signal.raise_signal(signal.SIGUSR2)
+        if status == 1:
+            raise SystemExit(status)
+        return status
+
+
+def _queue() -> set[str] | None:
+    """The user's jobs that haven't ended, or None if the controller doesn't answer."""
+    command = ["squeue", "--all", "--array", "--noheader", "--format=%i", f"--user={os.getuid()}"]
+    # A user's SQUEUE_STATES or SQUEUE_PARTITION would hide jobs.
+    environment = {key: item for key, item in os.environ.items() if not key.startswith("SQUEUE_")}
+    answer = subprocess.run(command, capture_output=True, text=True, env=environment, check=False)
+    return set(answer.stdout.split()) if answer.returncode == 0 else None

@@ -1,0 +1,129 @@
+"""The jobs of a multirun, ranked: as rows, as a table for the terminal, and as CSV."""
+
+import csv
+import io
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from neural_ivp.solution.result import Result
+from neural_ivp.sweeping.ledger import Entry, Ledger
+
+_ORDER = ("converged", "not_converged", "pruned", "interrupted", "unfinished", "failed")
+_FIELDS = ("reference_error", "error_estimate", "valid_until", "cost", "epochs", "seconds")
+
+
+@dataclass(frozen=True)
+class Row:
+    number: int
+    folder: Path
+    entry: Entry
+    result: Result
+    # Against the reference, or else estimated. None unless the whole interval was reached.
+    error: float | None
+
+    @property
+    def status(self) -> str:
+        return self.result.status
+
+    def label(self) -> str:
+        return " ".join(f"{key}={short(value)}" for key, value in self.entry.values.items())
+
+    def line(self) -> str:
+        error = "" if self.error is None else f", error {self.error:.1e}"
+        cause = f" {self.result.message}" if self.status == "failed" else ""
+        return f"Job {self.number} ({self.label()}): {self.status}{error}.{cause}".replace(
+            " ()", ""
+        )
+
+
+def read_row(ledger: Ledger, number: int) -> Row:
+    entry, folder = ledger.entry(number), ledger.job_folder(number)
+    result = ledger.result(number) or Result("unfinished", "It has no result yet.")
+    error = result.error_estimate if result.reference_error is None else result.reference_error
+    # The error on a part of the interval would flatter a run that gave up early.
+    if result.status != "converged" and not _reaches(folder / "solution.csv", entry.time):
+        error = None
+    return Row(number, folder, entry, result, error)
+
+
+def ranked(ledger: Ledger) -> list[Row]:
+    def badness(row: Row) -> tuple[bool, int, float]:
+        return row.error is None, _ORDER.index(row.status), row.error or 0.0
+
+    return sorted((read_row(ledger, number) for number in ledger.numbers()), key=badness)
+
+
+def tally(rows: Sequence[Row]) -> str:
+    counts = Counter(row.status for row in rows)
+    return ", ".join(f"{counts[status]} {status}" for status in _ORDER if counts[status]) + "."
+
+
+def cells(rows: Sequence[Row]) -> list[list[str]]:
+    """A heading and the rows, rounded for reading."""
+    table = [["rank", "job", *_keys(rows), "status", "error", "cost", "epochs", "seconds"]]
+    for rank, row in enumerate(rows, 1):
+        numbers = zip(
+            (row.error, row.result.cost, row.result.epochs, row.result.seconds),
+            (".1e", ".1e", "d", ".1f"),
+            strict=True,
+        )
+        values = map(short, row.entry.values.values())
+        shown = ("-" if number is None else format(number, style) for number, style in numbers)
+        table.append([str(rank), str(row.number), *values, row.status, *shown])
+    return table
+
+
+def as_text(rows: Sequence[Row]) -> str:
+    table = cells(rows)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table)
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    table: list[list[object]] = [
+        ["rank", "job", *_keys(rows), "status", "error", *_FIELDS, "message", "command"]
+    ]
+    for rank, row in enumerate(rows, 1):
+        results = (getattr(row.result, field) for field in (*_FIELDS, "message"))
+        values = row.entry.values.values()
+        table.append(
+            [rank, row.number, *values, row.status, row.error, *results, row.entry.command]
+        )
+    text = io.StringIO()
+    csv.writer(text).writerows([_inert(cell) for cell in line] for line in table)
+    return text.getvalue()
+
+
+def short(text: str) -> str:
+    """A long decimal to four digits, and any other value as it is."""
+    return f"{float(text):.4g}" if len(text) > 12 and "." in text and _is_number(text) else text
+
+
+def _keys(rows: Sequence[Row]) -> list[str]:
+    """The varied keys. `epochs` and `cost` name results too, and two columns can't share a name."""
+    return [f"set:{key}" if key in _FIELDS else key for key in rows[0].entry.values]
+
+
+def _inert(cell: object) -> object:
+    """Mark as text what a spreadsheet would run as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky and not _is_number(str(cell)) else cell
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False
+
+
+def _reaches(solution: Path, time: list[float]) -> bool:
+    try:
+        lines = solution.read_bytes().splitlines()
+        ends = sorted(float(line.split(b",")[0]) for line in (lines[1], lines[-1]))
+    except (FileNotFoundError, IndexError, ValueError):
+        return False
+    return ends == sorted(time)
