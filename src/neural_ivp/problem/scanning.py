@@ -1,4 +1,4 @@
-"""Find what a grid could step over along a path: switches of the force, and narrow pulses."""
+"""Follow a force along a path: across its switches, and into pulses that a grid could miss."""
 
 from collections.abc import Callable
 
@@ -8,10 +8,33 @@ from numpy.typing import NDArray
 from neural_ivp.problem import Dynamics, Problem
 
 Array = NDArray[np.float64]
+Sides = NDArray[np.bool_]
 
 _ZOOM = 33
 _FELT = 40.0  # exp(−40) is lost in float64
 _LEAP = 8.0
+
+
+def frozen_force(dynamics: Dynamics, t: Array, state: Array, sides: Sides | None) -> Array:
+    """The force with its switches held at `sides`, wherever that has a value.
+
+    A branch such as x^1.5 for x > 0 doesn't continue past its switch; the other one applies there.
+    """
+    force: Array = dynamics.force(t, state, sides)
+    if dynamics.switch_count and not np.isfinite(force).all():
+        force = np.where(np.isfinite(force), force, dynamics.force(t, state))
+    return force
+
+
+def frozen_linearisation(
+    dynamics: Dynamics, t: Array, state: Array, sides: Sides | None
+) -> tuple[Array, Array]:
+    """`frozen_force` and its Jacobian, which is zero where it has no value (as for √x at 0)."""
+    force, jacobian = dynamics.linearise(t, state, sides)
+    if not np.isfinite(jacobian.sum() + force.sum()):
+        force = frozen_force(dynamics, t, state, sides)
+        jacobian = np.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
+    return force, jacobian
 
 
 def first_crossing(margins: Callable[[Array], Array], t: Array) -> tuple[float, float] | None:
@@ -57,7 +80,7 @@ def hides_a_pulse(dynamics: Dynamics, t: Array, state: Array) -> bool:
         return len(_dips(np.abs(dynamics.exponents(t, state)), _FELT, _LEAP)) > 0
 
 
-def timed_margins(problem: Problem, sides: NDArray[np.bool_]) -> Callable[[Array], Array]:
+def timed_margins(problem: Problem, sides: Sides) -> Callable[[Array], Array]:
     """How far each switch that depends on time alone is from leaving `sides`."""
     dynamics, state = problem.dynamics, np.array(problem.initial)[:, None]
     signs = np.where(sides, 1.0, -1.0)[:, None]

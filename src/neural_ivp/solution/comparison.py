@@ -32,40 +32,42 @@ def compare(
     chosen = np.union1d(np.arange(0, len(estimate.times), 2), [len(estimate.times) - 1])
     times, start = estimate.times[chosen], problem.initial_time
     positions = trajectory(times)[0, : problem.visible]
+    # A difference above this is more than the estimate explains, so the reference is in doubt.
+    expected = min(tolerance, max(10 * estimate.bound, 0.01 * tolerance))
+    comparisons: list[Comparison] = []
     previous: Array | None = None
-    reliable = None
-    for reference in _refinements(problem, trajectory, kind, tolerance):
+    for reference in _refinements(problem, trajectory, kind):
         true = reference(times)[: problem.visible]
+        true[np.isinf(true)] = np.nan
         resting = estimate.resting[:, chosen].all(axis=1, keepdims=True) | (true == 0)
+        reached, errors = np.isfinite(true).all(axis=0), positions - true
+        error = math.inf
+        if reached.any():
+            error = relative_error(errors[:, reached], true[:, reached], resting[:, reached])
+        passed = error <= tolerance and bool(reached.all())
+        reliable, settled = None, kind == "auto" and passed and error <= expected
         if previous is not None:
             # Halving RK4's step leaves a sixteenth of its error; a tenth allows a margin.
             own = (true - previous) * (0.1 if kind == "rk4" else 1.0)
             reliable = valid_times(times, start, own, true, tolerance, resting)
-            if relative_error(own, true, resting) <= 0.03 * tolerance:
-                break
-        if kind == "auto" and relative_error(positions - true, true, resting) <= tolerance:
+            settled |= relative_error(own, true, resting) <= 0.03 * tolerance
+        valid = valid_times(times, start, errors, true, tolerance, resting)
+        comparisons.append(Comparison(reference, error, valid, passed, reliable))
+        if settled:
             break
         previous = true
-    reached = np.isfinite(true).all(axis=0)
-    error = math.inf
-    if reached.any():
-        error = relative_error(
-            (positions - true)[:, reached], true[:, reached], resting[:, reached]
-        )
-    valid = valid_times(times, start, positions - true, true, tolerance, resting)
-    return Comparison(reference, error, valid, error <= tolerance and bool(reached.all()), reliable)
+    # Independent methods don't agree by chance, so the closest one is the best witness.
+    agreeing = [comparison for comparison in comparisons if comparison.passed and kind == "auto"]
+    return min(agreeing, key=lambda comparison: comparison.error, default=comparisons[-1])
 
 
-def _refinements(
-    problem: Problem, trajectory: Trajectory, kind: str, tolerance: float
-) -> Iterator[Reference]:
+def _refinements(problem: Problem, trajectory: Trajectory, kind: str) -> Iterator[Reference]:
     if kind == "rk4":
         for doublings in range(8, _MOST_RK4_STEPS.bit_length()):
             yield rk4(problem, 2**doublings, trajectory.time)
     elif is_stiff(problem, trajectory):
-        rtol = min(max(1e-3 * tolerance, 1e-12), 1e-8)
-        yield adaptive(problem, trajectory, True, rtol)
-        yield adaptive(problem, trajectory, True, rtol / 10)
+        yield adaptive(problem, trajectory, "LSODA", 1e-13)  # the quicker, but the rougher
+        yield adaptive(problem, trajectory, "Radau", 1e-12)
     else:
-        yield adaptive(problem, trajectory, False, 1e-13)
-        yield adaptive(problem, trajectory, False, 2.3e-14)  # the least that SciPy takes
+        yield adaptive(problem, trajectory, "DOP853", 1e-13)
+        yield adaptive(problem, trajectory, "DOP853", 2.3e-14)  # the least that SciPy takes

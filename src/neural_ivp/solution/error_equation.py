@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neural_ivp.networks.trajectory import Array
+from neural_ivp.problem.scanning import frozen_force
 from neural_ivp.solution.linearised import STAGES
 from neural_ivp.solution.panels import Batch, Path
 
@@ -85,7 +86,7 @@ def _jumps(path: Path, generator: np.random.Generator, roundings: int) -> Array:
 def _remainder(path: Path, batch: Batch, error: Array) -> Array:
     """The part of f(y + e) − f(y) that the linearisation leaves out."""
     times, shifted = path.times[batch.part], path.states[:, batch.part] + error
-    force = path.problem.dynamics.force(times, shifted, path.sides(batch.part, error))
+    force = frozen_force(path.problem.dynamics, times, shifted, path.sides(batch.part, error))
     # Beside the edge of the force's domain, y + e may lie just outside it.
     outside = np.isnan(force) & (1e-6 * path.sizes > np.abs(error).T).all(axis=-1).T
     return np.where(outside, 0.0, force - batch.force - (batch.jacobian * error).sum(axis=1))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
-from neural_ivp.problem.scanning import switch_times
+from neural_ivp.problem.scanning import Sides, frozen_linearisation, switch_times
 from neural_ivp.solution.linearised import NODES, STAGES, LinearisedFlow
 
 _BUDGET = 2**21  # numbers in one batch of collocation matrices
@@ -96,7 +96,7 @@ class Path:
         peaks = np.abs(self.states).max(axis=(1, 2))
         return np.where(peaks > 0, peaks, self.problem.natural_scales.state)
 
-    def sides(self, part: slice, deviation: Array | float = 0.0) -> NDArray[np.bool_] | None:
+    def sides(self, part: slice, deviation: Array | float = 0.0) -> Sides | None:
         """The switches' sides. A panel may end on a switch, so its end goes by the node before."""
         dynamics = self.problem.dynamics
         if not dynamics.switch_count:
@@ -110,10 +110,9 @@ class Path:
         steps = self.steps
         for first in range(0, len(steps), size):
             part = slice(first, min(first + size, len(steps)))
-            force, jacobian = self.problem.dynamics.linearise(
-                self.times[part], self.states[:, part], self.sides(part)
+            force, jacobian = frozen_linearisation(
+                self.problem.dynamics, self.times[part], self.states[:, part], self.sides(part)
             )
-            jacobian = np.nan_to_num(jacobian, posinf=0.0, neginf=0.0)  # as of √x at x = 0
             flow = LinearisedFlow(self.layout, jacobian, steps[part], self.sizes)
             yield Batch(part, force, jacobian, flow, *self._saltations(part))
 

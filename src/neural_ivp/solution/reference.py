@@ -1,12 +1,13 @@
 """Classical integrators. They judge the networks, and never enter the cost or the weights."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
-from scipy.integrate import DOP853, OdeSolution, Radau
+from scipy.integrate import DOP853, LSODA, OdeSolution, OdeSolver, Radau
 from scipy.interpolate import CubicHermiteSpline
 
 from neural_ivp.networks.trajectory import Array, Trajectory
@@ -16,7 +17,10 @@ from neural_ivp.problem.layout import Layout
 Piece = tuple[float, float, Callable[[Array], Array]]
 
 _STEPS_PER_WINDOW = 500
-_LEAST_STEPS = 100_000
+_LEAST_STEPS = 50_000
+_IMPLICIT = {"LSODA": LSODA, "Radau": Radau}
+_MOST_HOPS = 100
+_SPREAD = 1e3  # by this factor a size may change before the absolute tolerance follows it
 
 
 @dataclass(frozen=True)
@@ -38,49 +42,107 @@ class Reference:
 
 def is_stiff(problem: Problem, trajectory: Trajectory) -> bool:
     """Whether stability alone would hold an explicit method to many more steps than accuracy."""
-    layout, edges = Layout(problem.orders), trajectory.edges
-    t = np.interp(np.linspace(0, len(edges) - 1, 65), np.arange(len(edges)), edges)
-    rates = layout.eigenvalues(problem.dynamics.linearise(t, layout.state(trajectory(t)))[1])
+    t, _, jacobian = _survey(problem, trajectory)
+    rates = Layout(problem.orders).eigenvalues(jacobian)
     decay = np.maximum(-rates.real * np.sign(t - problem.initial_time)[:, None], 0).max(axis=1)
-    return bool(np.minimum(decay[1:], decay[:-1]) @ np.diff(t) > 1e4 + 100 * len(edges))
+    steps = np.minimum(decay[1:], decay[:-1]) @ np.diff(t)
+    return bool(steps > 3e3 + 100 * len(trajectory.edges))
 
 
-def adaptive(problem: Problem, trajectory: Trajectory, stiff: bool, rtol: float) -> Reference:
-    """SciPy's DOP853, or Radau if `stiff`, on the interval that `trajectory` covers."""
-    layout, dynamics, start = Layout(problem.orders), problem.dynamics, problem.initial_time
-    edges = trajectory.edges
-    peaks = np.abs(layout.state(trajectory(np.linspace(*trajectory.time, 65)))).max(axis=1)
-    sizes = problem.natural_scales.state
-    atol = 1e-4 * rtol * np.where(peaks > 1e-6 * sizes, np.minimum(peaks, sizes), sizes)
-    # An integrator can step over a brief pulse. It is made to stop where the windows do.
-    if not (dynamics.switch_count or dynamics.exponent_count):
-        edges = edges[[0, -1]]
-    identity = np.eye(len(sizes))
+def adaptive(problem: Problem, trajectory: Trajectory, name: str, rtol: float) -> Reference:
+    """SciPy's DOP853, LSODA or Radau, on the interval that `trajectory` covers."""
+    layout, dynamics = Layout(problem.orders), problem.dynamics
+    identity = np.eye(len(problem.initial))
     budget = _LEAST_STEPS + _STEPS_PER_WINDOW * len(trajectory.edges)
     pieces: list[Piece] = []
+    # Far from t = 0, the rounding of t itself is noise that no step size can get below.
+    edges = trajectory.edges
+    rtol = min(max(rtol, 0.3 * math.ulp(np.abs(edges).min()) / np.diff(edges).max()), 1e-9)
 
     def jacobian(t: float, y: Array) -> Array:
         return np.nan_to_num(layout.rate(identity, dynamics.linearise(t, y)[1]), posinf=0, neginf=0)
 
-    for stops in (edges[edges > start], edges[edges < start][::-1]):
-        state = np.array(problem.initial)
-        for begin, end in pairwise((start, *stops)):
-            options = {"rtol": rtol, "atol": atol} | ({"jac": jacobian} if stiff else {})
-            times, steps = [begin], []
-            with np.errstate(all="ignore"):
-                solver = (Radau if stiff else DOP853)(
-                    _rate(problem, begin, end), begin, state, end, **options
-                )
-                while solver.status == "running" and budget > 0 and _step(solver):
-                    budget -= 1
-                    times.append(solver.t)
-                    steps.append(solver.dense_output())
-            if steps:
-                pieces.append((min(times), max(times), OdeSolution(times, steps)))
-            if solver.status != "finished":
-                break
-            state = solver.y
-    return Reference("Radau" if stiff else "DOP853", len(sizes), pieces)
+    method = DOP853 if name == "DOP853" else partial(_IMPLICIT[name], jac=jacobian)
+    for last in set(trajectory.time) - {problem.initial_time}:
+        t, state = problem.initial_time, np.array(problem.initial)
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            for end, sizes in _stretches(problem, trajectory, last):
+                rate, atol = _rate(problem, t, end), 0.03 * rtol * sizes + 1e-300
+                for _ in range(_MOST_HOPS):
+                    solver = method(rate, t, state, end, rtol=rtol, atol=atol)
+                    budget -= _integrate(solver, budget, pieces)
+                    t, state = solver.t, solver.y
+                    if t == end or budget <= 0 or not dynamics.switch_count:
+                        break
+                    # At a jump of the force no step may be short enough. One of Euler's crosses.
+                    hop = math.copysign(min(100 * math.ulp(t), abs(end - t)), end - t)
+                    pieces.append((*sorted((t, t + hop)), partial(_constant, state)))  # type: ignore[arg-type]
+                    t, state = t + hop, state + hop * rate(t, state)
+                if t != end:
+                    break
+    return Reference(name, len(identity), pieces)
+
+
+def _integrate(solver: OdeSolver, budget: int, pieces: list[Piece]) -> int:
+    """Run `solver` as far as it goes, and add its piece. Returns the number of steps."""
+    times, interpolants = [solver.t], []
+    while solver.status == "running" and len(times) <= budget:
+        try:
+            solver.step()
+        except ValueError:  # Radau refuses a matrix that has overflowed
+            break
+        if solver.status == "failed" or solver.t == times[-1] or not np.isfinite(solver.y).all():
+            break
+        times.append(solver.t)
+        interpolants.append(solver.dense_output())
+    if interpolants:
+        pieces.append((min(times), max(times), OdeSolution(times, interpolants)))
+    return len(times)
+
+
+def _constant(state: Array, t: Array) -> Array:
+    return np.repeat(state[:, None], len(t), axis=1)
+
+
+def _stretches(problem: Problem, trajectory: Trajectory, end: float) -> list[tuple[float, Array]]:
+    """Where the integrator restarts on its way to `end`, each with the state's least sizes there.
+
+    No one absolute tolerance suits a component that falls by many orders and grows back, so it
+    follows the networks' sizes. And since an integrator can step over a brief pulse, it stops
+    where the windows do if the force could hold one.
+    """
+    layout, dynamics, start = Layout(problem.orders), problem.dynamics, problem.initial_time
+    t, states, jacobian = _survey(problem, trajectory)
+    fastest = np.abs(layout.eigenvalues(jacobian)).max(axis=1)
+    # A component can't be more exact than the rounding of those that drive it.
+    driven = layout.rate(np.abs(states), np.einsum("ijt,jt->it", np.abs(jacobian), np.abs(states)))
+    sizes = np.abs(states) + np.nan_to_num(driven / (fastest + 1 / np.gradient(t)), posinf=0)
+    sizes = np.maximum(sizes[:, 1:], sizes[:, :-1])
+    if end > start:
+        ends, sizes = t[1:][t[1:] > start], sizes[:, t[1:] > start]
+    else:
+        ends, sizes = t[:-1][t[:-1] < start][::-1], sizes[:, t[:-1] < start][:, ::-1]
+    pulsed = dynamics.switch_count or dynamics.exponent_count
+    stretches = [(float(ends[0]), sizes[:, 0])]
+    for stop, here in zip(ends[1:], sizes.T[1:], strict=True):
+        previous, least = stretches[-1]
+        if (pulsed and previous in trajectory.edges) or (
+            (here > _SPREAD * least) | (least > _SPREAD * here)
+        ).any():
+            stretches.append((float(stop), here))
+        else:
+            stretches[-1] = float(stop), np.minimum(least, here)
+    return stretches
+
+
+def _survey(problem: Problem, trajectory: Trajectory) -> tuple[Array, Array, Array]:
+    """Times that include the windows' edges, with the networks' state and the Jacobian there."""
+    edges = trajectory.edges
+    parts = max(2, 64 // len(edges))
+    places = np.arange(parts * (len(edges) - 1) + 1) / parts
+    t = np.unique(np.interp(places, np.arange(len(edges)), edges))
+    states = np.nan_to_num(Layout(problem.orders).state(trajectory(t)), posinf=0, neginf=0)
+    return t, states, np.nan_to_num(problem.dynamics.linearise(t, states)[1], posinf=0, neginf=0)
 
 
 def rk4(problem: Problem, steps: int, time: tuple[float, float] | None = None) -> Reference:
@@ -115,11 +177,3 @@ def _rate(problem: Problem, begin: float, end: float) -> Callable[[float, Array]
     layout, force = Layout(problem.orders), problem.dynamics.force
     low, high = sorted((math.nextafter(begin, end), math.nextafter(end, begin)))
     return lambda t, y: layout.rate(y, force(min(max(t, low), high), y))
-
-
-def _step(solver: DOP853 | Radau) -> bool:
-    try:
-        solver.step()
-    except ValueError:  # Radau's factorisation refuses a matrix that has overflowed
-        return False
-    return bool(solver.status != "failed")

@@ -10,12 +10,14 @@ import torch
 from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
-from neural_ivp.problem.scanning import first_crossing, hides_a_pulse, timed_margins
-from neural_ivp.training.windows.window import Attempt, Sides, WindowSolver
+from neural_ivp.problem.scanning import Sides, first_crossing, hides_a_pulse, timed_margins
+from neural_ivp.training.windows.window import Attempt, WindowSolver
 
 SPAN = (-1.0, 1.0)
 
 _ORDER = 14  # a window's misfit grows about as this power of its length
+_CRAWL = 1000  # windows that, between them, must make some headway
+_HUGE = 1e280
 _MOST_FLIPS = 24  # of switches, with no progress between them
 
 
@@ -265,7 +267,10 @@ class March:
         self.peaks = np.maximum(self.peaks, np.abs(attempt.states).max(axis=1))
         self.cost += attempt.steps[-1][0]
         self.action += attempt.steps[-1][1]
-        if leg.active and leg.length < self._shortest(leg):
+        recent = abs(end - leg.edges[-_CRAWL]) if len(leg.edges) > _CRAWL else math.inf
+        crawling = recent < 1e-4 * abs(end - self.problem.initial_time)
+        stuck = crawling or leg.length < self._shortest(leg) or self.peaks.max() > _HUGE
+        if leg.active and stuck:
             leg.obstacle = self._diagnose(leg)
 
     def _refuse(self, leg: Leg, attempt: Attempt, length: float) -> None:
@@ -283,7 +288,7 @@ class March:
         near = f"near t = {leg.time:.8g}"
         remedy = "End the interval before that time."
         growth = np.abs(leg.state) / self.problem.natural_scales.state
-        if np.abs(leg.state).max() > 1e140:
+        if self.peaks.max() > _HUGE:
             return f"The solution outgrows float64 {near}. {remedy}"
         if (
             growth.max() > 1e3

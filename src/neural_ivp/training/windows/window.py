@@ -8,11 +8,10 @@ from scipy.linalg import lapack
 
 from neural_ivp.networks.trajectory import Array
 from neural_ivp.problem import Problem
+from neural_ivp.problem.scanning import Sides, frozen_force, frozen_linearisation
 from neural_ivp.training.cost import Cost, Weighting, residual_jacobian, residual_vector
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.windows.basis import Basis
-
-Sides = NDArray[np.bool_]
 
 _MOST_STEPS = 12
 _REFACTOR = 3e-3  # the Jacobian is kept until the solution has moved by this, relatively
@@ -79,6 +78,7 @@ class _Window:
 
     def solve(self, target: float) -> Attempt:
         attempt = Attempt()
+        dynamics, times = self.solver.dynamics, self.times[::2]
         unknowns = self._coast()
         moved = last = np.inf
         settled = False
@@ -86,10 +86,10 @@ class _Window:
             refactor = moved > _REFACTOR and not settled
             state, top, initial = self._evaluate(self.solver._on_grid, unknowns)
             if refactor:
-                force, jacobian = self._linearise(state)
+                force, jacobian = frozen_linearisation(dynamics, times, state, self.sides)
                 cost, lengths = self._cost(state, jacobian)
             else:
-                force = self._force(self.times[::2], state)
+                force = frozen_force(dynamics, times, state, self.sides)
             equation = top - force
             residuals = residual_vector(cost, equation, initial)
             total = residuals @ residuals
@@ -99,7 +99,7 @@ class _Window:
             attempt.steps.append(self._metrics(total, state, equation, initial))
             if settled or total <= (0.1 * self.basis.floor) ** 2:
                 attempt.jacobian = jacobian
-                return self._finish(attempt, unknowns, cost)
+                return self._finish(attempt, unknowns)
             if refactor:
                 at_start = self.tangents[:, :, self.first]
                 matrix = residual_jacobian(cost, self.layout, jacobian, self.tangents, at_start)
@@ -134,21 +134,6 @@ class _Window:
         jets[0] += self.offset
         return self.layout.state(jets), self.layout.highest(jets), initial
 
-    def _force(self, t: Array, state: Array) -> Array:
-        dynamics = self.solver.dynamics
-        force = dynamics.force(t, state, self.sides)
-        if len(self.sides) and not np.isfinite(force).all():
-            # A frozen branch, such as x^1.5 for x > 0, may not continue past its switch.
-            force = np.where(np.isfinite(force), force, dynamics.force(t, state))
-        return force
-
-    def _linearise(self, state: Array) -> tuple[Array, Array]:
-        force, jacobian = self.solver.dynamics.linearise(self.times[::2], state, self.sides)
-        if not np.isfinite(jacobian.sum() + force.sum()):
-            force = self._force(self.times[::2], state)
-            jacobian = np.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
-        return force, jacobian
-
     def _cost(self, state: Array, jacobian: Array) -> tuple[Cost[Array], Array]:
         layout = self.layout
         sizes = np.maximum(np.abs(state).max(axis=1), self.floors)
@@ -179,11 +164,18 @@ class _Window:
         rms = np.sqrt(2 * (equation * equation) @ grid.weights)
         return np.concatenate(([cost, action], rms, np.abs(initial)))
 
-    def _finish(self, attempt: Attempt, unknowns: Array, cost: Cost[Array]) -> Attempt:
+    def _finish(self, attempt: Attempt, unknowns: Array) -> Attempt:
         """Measure the residual on the grid and between its points, and build the output layer."""
         layout = self.layout
         state, top, initial = self._evaluate(self.basis.jets, unknowns)
-        misfit = np.abs(top - self._force(self.times, state))
+        dynamics = self.solver.dynamics
+        force = frozen_force(dynamics, self.times, state, self.sides)
+        misfit = np.abs(top - force)
+        if np.spacing(abs(self.times[0])) > 1e-14 * self.tau:
+            # Far from t = 0 the grid's times are rounded, and no window can fit the noise that makes.
+            nudged = dynamics.force(np.nextafter(self.times, self.times.mean()), state, self.sides)
+            noise = np.median(np.nan_to_num(np.abs(nudged - force)), axis=1, keepdims=True)
+            misfit = np.maximum(misfit - 3 * noise, 0.0)
         misfit[:, ::2] *= self.damping
         misfit[:, 1::2] *= np.minimum(self.damping[:, 1:], self.damping[:, :-1])
         worst = (misfit.max(axis=1) * self.tau**layout.orders / self.lengths).max()
