@@ -16,7 +16,7 @@ from neural_ivp.config.overrides import Override
 from neural_ivp.config.section import Section
 
 # The keys of hydra-submitit-launcher that a user may set, by type.
-_COUNTS = ("timeout_min", "mem_gb", "cpus_per_task", "gpus_per_node", "gpus_per_task")
+_COUNTS = ("timeout_min", "mem_gb", "cpus_per_task", "gpus_per_node")
 _TIMEOUTS = ("signal_delay_s", "max_num_timeout")
 _WORDS = ("name", "partition", "account", "qos", "constraint", "exclude", "gres", "comment")
 _SIZES = ("mem_per_cpu", "mem_per_gpu")

@@ -55,7 +55,7 @@ def _errors(rows: Sequence[Row]) -> Drawing:
 def _curves(rows: Sequence[Row]) -> Drawing:
     figure, (costs, paths) = new_figure(1, 2)
     names = set()
-    for row, colour in zip(rows, COLOURS, strict=False):
+    for rank, (row, colour) in enumerate(zip(rows, COLOURS, strict=False)):
         if metrics := _columns(row.folder / "metrics.csv", ("epoch", "cost")):
             # gauss_newton has several rows to an epoch. The last is the one that counts.
             last = np.diff(metrics["epoch"], append=np.inf) != 0
@@ -63,7 +63,8 @@ def _curves(rows: Sequence[Row]) -> Drawing:
             costs.plot(metrics["epoch"][last], cost[last], color=colour, linewidth=1)
         if solution := _columns(row.folder / "solution.csv"):
             (_, times), (name, values) = solution.items()
-            paths.plot(times, values, color=colour, label=f"job {row.number}")
+            width = max(3.5 - 0.6 * rank, 0.8)  # so that paths that agree all show
+            paths.plot(times, values, color=colour, linewidth=width, label=f"job {row.number}")
             names.add(name)
     costs.set(xlabel="epoch", ylabel="cost")
     if any(np.isfinite(line.get_ydata()).any() for line in costs.lines):

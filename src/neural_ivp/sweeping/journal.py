@@ -1,6 +1,5 @@
 """The Optuna study in a journal file, which any process that sees the disk can open."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,8 +7,10 @@ import optuna
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 STUDY = "neural-ivp"
+# A step is a share of a trial's epochs, so that trials of different lengths can be compared.
+_STEPS = 16
 # A high learning rate starts badly and often ends best, so the early errors say little.
-_WARM_UP = 0.3
+_WARM_UP = 5
 
 
 def open_study(journal: Path, pruner: optuna.pruners.BasePruner | None = None) -> optuna.Study:
@@ -34,11 +35,10 @@ class Pruner:
     epochs: int
 
     def __call__(self, epoch: int, error: float) -> bool:
-        # Steps are percentages, so that trials of different lengths can be compared.
-        step = round(100 * epoch / self.epochs)
-        rule = optuna.pruners.MedianPruner(n_startup_trials=4, n_warmup_steps=int(100 * _WARM_UP))
+        step = _STEPS * epoch // self.epochs
+        rule = optuna.pruners.MedianPruner(n_startup_trials=4, n_warmup_steps=_WARM_UP)
         study = open_study(self.journal, rule)
         trial = live_trial(study, self.number)
         if step not in study.get_trials(deepcopy=False)[self.number].intermediate_values:
-            trial.report(error if math.isfinite(error) else math.inf, step)
-        return step < 100 and trial.should_prune()
+            trial.report(error, step)
+        return step < _STEPS and trial.should_prune()

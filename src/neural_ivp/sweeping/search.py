@@ -67,9 +67,7 @@ class Search:
                 self.ledger.add(number, Entry(values, "", {}, "", {}, []))
                 self.ledger.record(number, "failed", str(error))
             else:
-                # An epoch of gauss_newton is a window, which no other trial has the like of.
-                comparable = entry.config["optimiser"]["name"] != "gauss_newton"
-                self.ledger.add(number, replace(entry, prunable=self.settings.prune and comparable))
+                self.ledger.add(number, replace(entry, prunable=self.settings.prune))
                 if not self.ledger.is_final(number):
                     return number
             self.finish(number)

@@ -131,7 +131,7 @@ def resources(trainer: dict[str, Any], parameters: dict[str, Any]) -> dict[str, 
         "tasks_per_node": int(trainer["devices"]),
         "cpus_per_task": int(trainer["threads"]),
     }
-    if trainer["accelerator"] == "gpu" and not parameters.keys() & {"gres", "gpus_per_task"}:
+    if trainer["accelerator"] == "gpu" and "gres" not in parameters:
         needs["gpus_per_node"] = int(trainer["devices"])
     return needs
 

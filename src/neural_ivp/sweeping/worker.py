@@ -2,7 +2,7 @@
 
 import sys
 import traceback
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 from neural_ivp._errors import InputError
 from neural_ivp.job import Job, run_job
@@ -23,7 +23,8 @@ def work(ledger: Ledger, number: int, quiet: bool, rank: int = 0) -> int:
                 traceback.print_exc()
             result = ledger.result(number)
             if rank == 0 and (result is None or result.status != "failed"):
-                ledger.record(number, "failed", str(error) if expected else repr(error))
+                with suppress(OSError):  # the disk may be why; the driver then finds out too
+                    ledger.record(number, "failed", str(error) if expected else repr(error))
             return 1
         finally:
             sys.stdout.flush()
