@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LARGEST = float(np.finfo(np.float64).max)
 _FAR = 1e3  # in lengths of the axis; a point further off the figure is drawn this far off
 _BINS = 1500  # more than an axis has pixels
 
@@ -36,11 +37,10 @@ class Ruler:
         values = _finite(data)
         low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
         size = max(abs(low), abs(high))
-        if size < 1e-307:
+        if size < 1e-305:
             return cls(-1.0, 1.0)
         if high / size - low / size <= flat:
-            low, high = low - 0.1 * size, min(high + 0.1 * size, np.finfo(float).max)
-            low = max(low, np.finfo(float).min)
+            low, high = max(low - 0.1 * size, -_LARGEST), min(high + 0.1 * size, _LARGEST)
         offset = 0.0
         if high - low < 1e-3 * size:  # the tick labels would differ only in their last digits
             offset = round(low, -math.ceil(math.log10(high - low)))
@@ -51,12 +51,11 @@ class Ruler:
         return cls(float(low - pad), float(high + pad), float(offset), exponent)
 
     @classmethod
-    def log(cls, *data: ArrayLike, decades: float = math.inf) -> "Ruler":
-        """Spans the positive `data`, or its top `decades`. Less, and zero, is off the bottom."""
+    def log(cls, *data: ArrayLike) -> "Ruler":
+        """Spans the positive `data`. Zero is off the bottom."""
         values = _finite(data)
         values = np.log10(values[values > 0])
         low, high = (float(values.min()), float(values.max())) if len(values) else (-16.0, 0.0)
-        low = max(low, high - decades)
         pad = 0.04 * (high - low) + 0.02
         if high - low < 2:  # so that there are two powers of ten to label
             return cls(math.floor(low) - pad, math.floor(high) + 1 + pad, logarithmic=True)

@@ -12,8 +12,7 @@ from neural_ivp.solution.run import Run
 _LEAST_POINTS = 1500
 _MOST_POINTS = 100_000  # unless that leaves a window fewer than four
 _PER_WINDOW = 40  # a window holds at most about one oscillation
-_NODES = 24  # of Gauss's rule, on each panel of the action's integral
-_LEAST_PANELS = 64
+_NODES = 12  # of Gauss's rule, on each panel of the action's integral
 _NUMBERS_AT_ONCE = 2**20
 
 
@@ -80,7 +79,7 @@ class Samples:
     def running_actions(self) -> tuple[Array, Array, Array | None]:
         """Times, and the integral of L up to each along the networks' path and the reference's."""
         run = self.run
-        panels = -(-_LEAST_PANELS // len(run.trajectory.layers))
+        panels = max(3, self.per_window // 6)
         nodes, weights = leggauss(_NODES)
         fractions = ((np.arange(panels)[:, None] + (nodes + 1) / 2) / panels).ravel()
         times = self._times(fractions)

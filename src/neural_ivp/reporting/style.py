@@ -19,7 +19,8 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-INK, GREY = "#1c2127", "#7a838e"
+INK, GREY, FAINT = "#1c2127", "#7a838e", "#c5cbd3"
+PALE_BLUE = "#4aa3dc"  # for a wide line, on which a dashed one must show
 WIDTH = 9.0  # inches
 
 _DPI = 130

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from neural_ivp.reporting.rulers import Array, Ruler
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import COLOURS, GREY, INK, plain
+from neural_ivp.reporting.style import COLOURS, FAINT, GREY, INK, PALE_BLUE, plain
 
 UNTRUSTED = COLOURS[1]
 
@@ -19,7 +19,8 @@ _BUSY = 150  # windows; more than this, and lines must be thin to be told apart
 
 def network_line(samples: Samples) -> dict[str, Any]:
     label = "networks" if samples.run.settings.ensemble == 1 else "mean of the ensemble"
-    return {"color": COLOURS[0], "linewidth": 0.7 if is_busy(samples) else 1.8, "label": label}
+    colour, width = (COLOURS[0], 0.7) if is_busy(samples) else (PALE_BLUE, 2.2)
+    return {"color": colour, "linewidth": width, "label": label}
 
 
 def reference_line(samples: Samples) -> dict[str, Any]:
@@ -58,7 +59,7 @@ def time_axis(samples: Samples, column: Sequence[Axes]) -> Ruler:
     untrusted = {"facecolor": UNTRUSTED, "alpha": 0.1, "label": "not within tolerance"}
     unsolved = {
         "facecolor": "#f4f6f8",
-        "edgecolor": "#c5cbd3",
+        "edgecolor": FAINT,
         "hatch": "//",
         "label": "not solved",
     }
@@ -71,6 +72,8 @@ def time_axis(samples: Samples, column: Sequence[Axes]) -> Ruler:
         ):
             if begin < end:
                 axes.axvspan(*ruler([begin, end]), linewidth=0, zorder=0.8, **style)  # type: ignore[arg-type, misc]
+        for edge in {valid_from, valid_until} - {low, high}:  # the shading may be too thin to see
+            axes.axvline(float(ruler(edge)), color=UNTRUSTED, linewidth=0.7, zorder=0.9)
     return ruler
 
 
@@ -86,12 +89,23 @@ def _time_ruler(samples: Samples) -> Ruler:
     ):
         low, high = np.log10([lengths[0] / 10, last - first])
         return Ruler(float(low), float(high), offset=first, logarithmic=True)
-    return Ruler.linear(problem.time, margin=0, flat=0)
+    reach = 20 * (edges[-1] - edges[0])  # so that a tiny solved part doesn't vanish
+    ends = max(first, edges[0] - reach), min(last, edges[-1] + reach)
+    return Ruler.linear(ends, margin=0, flat=0)
+
+
+def quantity_ruler(samples: Samples, values: Array, *others: Array | float | None) -> Ruler:
+    """Logarithmic for a quantity whose peak would flatten all the rest, as in a blow-up."""
+    if samples.spread is None and (values > 0).all():
+        evenly = np.interp(np.linspace(*samples.run.trajectory.time, 101), samples.times, values)
+        if np.percentile(evenly, 75) < 1e-3 * values.max():
+            return Ruler.log(values)
+    return Ruler.linear(values, *(other for other in others if other is not None))
 
 
 def epoch_axis(axes: Axes, samples: Samples, epochs: Array) -> Ruler:
-    ruler = Ruler.linear([0, 1], epochs, margin=0.02)
     windowed = "step" in samples.run.metrics.columns
+    ruler = Ruler.linear([-0.8 * windowed, 1], epochs, margin=0.02)  # room for the first's steps
     ruler.apply(axes, "x", "attempt at a window" if windowed else "epoch", whole=True)
     return ruler
 

@@ -1,50 +1,77 @@
-"""The action during training, against the reference's."""
+"""The action, against the reference's."""
+
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     by_epoch,
     epoch_axis,
     error_ruler,
+    network_line,
+    reference_line,
     say_if_zero,
     time_axis,
 )
-from neural_ivp.reporting.rulers import Ruler, curve
+from neural_ivp.reporting.rulers import Array, Ruler, curve
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import COLOURS, INK, legend_on_top, new_figure
+from neural_ivp.reporting.style import COLOURS, legend_on_top, new_figure
+
+# The places on the x-axis, the distance from the reference's action at each, and a caption.
+_Plotted = tuple[Array, Array | None, str]
 
 
 def draw(samples: Samples) -> Drawing | None:
     run = samples.run
     if not run.problem.dynamics.has_lagrangian or not run.metrics.rows:
         return None
-    table, target = by_epoch(samples), samples.reference_action
-    action, windowed = table["action"], "step" in table
+    target = samples.reference_action
     figure, row = new_figure(1, 1 if target is None else 2, height=2.3, fit_labels=False)
-    x = epoch_axis(row[0], samples, table["epoch"])(table["epoch"])
-    # A wild start, or a refused window, would flatten everything else.
-    ends = [action[-1]] if target is None else [action[-1], target]
-    finite = action[np.isfinite(action)]
-    ruler = Ruler.linear(np.percentile(finite, [2, 98]) if len(finite) > 100 else finite, ends)
-    ruler.apply(row[0], "y", "action S")
-    curve(row[0], x, ruler(action), color=COLOURS[0], label="networks")
-    caption = "The action, S = ∫ L dt, "
-    caption += "of the interval covered after each attempt." if windowed else "by epoch."
-    if target is not None:
-        label = f"{samples.reference_name}: S = {target:.10g}"
-        row[0].axhline(float(ruler(target)), color=INK, linewidth=0.9, dashes=(4, 3), label=label)
-        if windowed:
-            times, own, reference = samples.running_actions
-            x, difference = time_axis(samples, row[1:])(times), np.abs(own - reference)
-            caption += " On the right, how far the integral up to t differs from the reference's."
-        else:
-            epoch_axis(row[1], samples, table["epoch"])
-            difference = np.abs(action - target)
-            caption += " On the right, how far it differs from the reference's."
+    # Windows are trained one after another, so their action grows with time, not with epochs.
+    plot = _along_time if "step" in run.metrics.columns else _by_epoch
+    x, difference, caption = plot(row, samples, target)
+    if difference is not None:
         ruler = error_ruler(difference, including=difference[-1:].tolist())
         ruler.apply(row[1], "y", "|difference|")
         curve(row[1], x, ruler(difference), color=COLOURS[0], linewidth=1.1)
         say_if_zero(row[1], difference)
+        caption += " On the right, how far it differs from the reference's."
     legend_on_top(figure)
     return Drawing(figure, "Action", caption)
+
+
+def _by_epoch(row: list[Axes], samples: Samples, target: float | None) -> _Plotted:
+    table = by_epoch(samples)
+    action = table["action"]
+    for axes in row:
+        x = epoch_axis(axes, samples, table["epoch"])(table["epoch"])
+    # A wild start would flatten everything else.
+    finite = action[np.isfinite(action)]
+    usual = np.percentile(finite, [2, 98]) if len(finite) > 100 else finite
+    ruler = Ruler.linear(usual, action[-1], () if target is None else target)
+    ruler.apply(row[0], "y", "action S")
+    curve(row[0], x, ruler(action), color=COLOURS[0], label=f"networks: S = {action[-1]:.10g}")
+    if target is not None:
+        row[0].axhline(float(ruler(target)), **_reference_line(samples, target))
+    return x, None if target is None else np.abs(action - target), "The action ∫ L dt by epoch."
+
+
+def _along_time(row: list[Axes], samples: Samples, target: float | None) -> _Plotted:
+    times, action, reference = samples.running_actions
+    for axes in row:
+        x = time_axis(samples, [axes])(times)
+    ruler = Ruler.linear(action, () if reference is None else reference)
+    ruler.apply(row[0], "y", "action S up to t")
+    label = f"networks: S = {action[-1]:.10g}"
+    curve(row[0], x, ruler(action), **network_line(samples) | {"label": label})
+    difference = None
+    if target is not None and reference is not None:
+        curve(row[0], x, ruler(reference), **_reference_line(samples, target))
+        difference = np.abs(action - reference)
+    return x, difference, "The action ∫ L dt, from the start of the solved interval up to t."
+
+
+def _reference_line(samples: Samples, target: float) -> dict[str, Any]:
+    return reference_line(samples) | {"label": f"{samples.reference_name}: S = {target:.10g}"}

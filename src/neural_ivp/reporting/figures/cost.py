@@ -12,14 +12,14 @@ from neural_ivp.reporting.figures._parts import (
 )
 from neural_ivp.reporting.rulers import Array, Ruler, curve
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import INK, legend_on_top, new_figure
+from neural_ivp.reporting.style import GREY, INK, legend_on_top, new_figure
 
 _RESIDUALS = {
     "ode_rms": "RMS of the ODE residual",
     "position_residual": "initial position residual",
     "velocity_residual": "initial velocity residual",
 }
-_FEW = 80  # attempts at a window; up to this many, each gets a marker
+_FEW = 80  # attempts at a window; up to this many, each one's steps can be told apart
 
 
 def draw(samples: Samples) -> Drawing | None:
@@ -30,50 +30,46 @@ def draw(samples: Samples) -> Drawing | None:
     kinds = [kind for kind in _RESIDUALS if any(f"{kind}/{name}" in table for name in coordinates)]
     rows, columns = (2, 2) if len(kinds) == 3 else (1, 3)
     figure, panels = new_figure(rows, columns, height=2.1, fit_labels=False)
-    epochs = [epoch_axis(axes, samples, table["epoch"]) for axes in panels][-1]
+    for axes in panels:
+        epochs = epoch_axis(axes, samples, table["epoch"])
     x = epochs(table["epoch"])
-    marker = {"marker": "o", "markersize": 2.5} if windowed and len(x) <= _FEW else {}
-    ruler = _cost(panels[0], samples, epochs) if windowed else _ruler(samples, table["cost"])
+    # Attempts at windows are separate problems, so no line joins them.
+    few = len(x) <= _FEW
+    dots = {"linestyle": "", "marker": "o", "markersize": 3.5 if few else 1.2} if windowed else {}
+    ruler = _steps(panels[0], samples, epochs) if windowed and few else Ruler.log(table["cost"])
+    if samples.run.settings.cost.name == "action":  # which can have either sign
+        ruler = Ruler.linear(table["cost"])
     ruler.apply(panels[0], "y", "cost")
-    curve(panels[0], x, ruler(table["cost"]), color=INK, linewidth=1.1, **marker)
+    curve(panels[0], x, _place(ruler, table["cost"]), color=INK, linewidth=1.1, **dots)
     if ruler.logarithmic:
         say_if_zero(panels[0], table["cost"])
+    styles = coordinate_lines(coordinates)
     for axes, kind in zip(panels[1:], kinds, strict=True):
-        series = {
-            name: table[f"{kind}/{name}"] for name in coordinates if f"{kind}/{name}" in table
-        }
-        ruler = Ruler.log(*series.values(), decades=24)
+        series = {q: table[f"{kind}/{q}"] for q in coordinates if f"{kind}/{q}" in table}
+        ruler = Ruler.log(*series.values())
         ruler.apply(axes, "y", _RESIDUALS[kind])
-        styles = coordinate_lines(coordinates)
         for name, values in series.items():
-            curve(axes, x, ruler(values), **styles[name] | marker)
+            curve(axes, x, _place(ruler, values), **styles[name] | dots)
         say_if_zero(axes, *series.values())
     legend_on_top(figure)
-    caption = "The cost, and each coordinate's residuals, by epoch."
-    if windowed:
-        caption = (
-            "The cost, and each coordinate's residuals, at the end of each attempt at a window. "
-            "Grey shows the Gauss–Newton steps that led there. The peaks are mostly windows that "
-            "were refused and tried again shorter."
-        )
-    return Drawing(figure, "Cost", caption)
+    caption = "The cost, and each coordinate's residuals, "
+    caption += "at the end of each attempt at a window." if windowed else "by epoch."
+    caption += " Grey lines are the Gauss–Newton steps that led there." * (windowed and few)
+    caption += " An attempt that is refused is tried again on a shorter window." * windowed
+    return Drawing(figure, "Cost", caption + " An exact zero is drawn on the bottom edge.")
 
 
-def _ruler(samples: Samples, cost: Array) -> Ruler:
-    """With `cost=action` the cost can have either sign."""
-    return Ruler.linear(cost) if samples.run.settings.cost.name == "action" else Ruler.log(cost)
+def _place(ruler: Ruler, values: Array) -> Array:
+    return np.maximum(ruler(values), ruler.low + 0.008 * (ruler.high - ruler.low))
 
 
-def _cost(axes: Axes, samples: Samples, epochs: Ruler) -> Ruler:
-    """Draw the steps within each attempt, leading up to its epoch."""
+def _steps(axes: Axes, samples: Samples, epochs: Ruler) -> Ruler:
+    """Draw the cost at the steps within each attempt, leading up to its epoch."""
     table = samples.run.metrics.table()
     _, attempt, steps = np.unique(table["epoch"], return_inverse=True, return_counts=True)
-    x = table["epoch"] - 0.8 * (1 - (table["step"] + 1) / steps[attempt])
-    ruler = Ruler.log(table["cost"], decades=48)
+    x = epochs(table["epoch"] - 0.8 * (1 - (table["step"] + 1) / steps[attempt]))
+    ruler = Ruler.log(table["cost"])
     breaks = np.flatnonzero(table["step"] == 0)
-    x, y = (
-        np.insert(epochs(x), breaks, epochs(x)[breaks]),
-        np.insert(ruler(table["cost"]), breaks, np.nan),
-    )
-    curve(axes, x, y, color="#c5cbd3", linewidth=0.7)
+    x, y = (np.insert(part, breaks, np.nan) for part in (x, _place(ruler, table["cost"])))
+    axes.plot(x, y, color=GREY, linewidth=0.7)
     return ruler

@@ -12,7 +12,7 @@ from neural_ivp.reporting.figures._parts import (
 )
 from neural_ivp.reporting.rulers import Array, Ruler, curve
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import GREY, legend_on_top, new_figure
+from neural_ivp.reporting.style import COLOURS, FAINT, legend_on_top, new_figure
 
 
 def draw(samples: Samples) -> Drawing | None:
@@ -35,7 +35,8 @@ def draw(samples: Samples) -> Drawing | None:
     figure, (axes,) = new_figure(height=2.2, fit_labels=False)
     t, ruler = time_axis(samples, [axes])(times), error_ruler(*drifts)
     ruler.apply(axes, "y", "|E − E₀| / |E₀|" if relative else "|E − E₀|")
-    styles = network_line(samples), {"color": GREY, "label": samples.reference_name, "zorder": 1.9}
+    network = network_line(samples) | {"color": COLOURS[0]}
+    styles = network, {"color": FAINT, "label": samples.reference_name, "zorder": 1.9}
     for drift, style in zip(drifts, styles, strict=False):
         curve(axes, t, ruler(drift), **style | {"linewidth": 0.9})
     say_if_zero(axes, *drifts)

@@ -1,12 +1,19 @@
 """The path in the plane of two coordinates, and in phase space."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp.reporting.figures import Drawing
-from neural_ivp.reporting.figures._parts import UNTRUSTED, is_busy, network_line, reference_line
+from neural_ivp.reporting.figures._parts import (
+    UNTRUSTED,
+    is_busy,
+    network_line,
+    quantity_ruler,
+    reference_line,
+)
 from neural_ivp.reporting.rulers import Array, Ruler
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import INK, legend_on_top, new_figure, plain
@@ -19,6 +26,7 @@ class _Quantity(NamedTuple):
     network: Array
     reference: Array | None
     initial: float
+    spatial: bool = False  # a mechanical position, or a part of a complex number
 
 
 def draw(samples: Samples) -> Drawing:
@@ -58,8 +66,9 @@ def _planes(samples: Samples) -> tuple[list[tuple[_Quantity, _Quantity]], str]:
 
 def _position(samples: Samples, index: int) -> _Quantity:
     reference = None if samples.reference is None else samples.reference[index]
-    initial = samples.run.problem.initial[index]
-    return _Quantity(samples.names[index], samples.jets[0, index], reference, initial)
+    problem, name = samples.run.problem, samples.names[index]
+    spatial = problem.orders[index] == 2 or name.endswith(("_re", "_im"))
+    return _Quantity(name, samples.jets[0, index], reference, problem.initial[index], spatial)
 
 
 def _velocity(samples: Samples, index: int) -> _Quantity:
@@ -74,10 +83,9 @@ def _velocity(samples: Samples, index: int) -> _Quantity:
 
 
 def _plane(axes: Axes, samples: Samples, across: _Quantity, up: _Quantity) -> None:
-    x, y = (
-        Ruler.linear(q.network, q.initial, () if q.reference is None else q.reference)
-        for q in (across, up)
-    )
+    x, y = (quantity_ruler(samples, q.network, q.reference, q.initial) for q in (across, up))
+    if across.spatial and up.spatial:
+        x, y = _to_scale(axes, x, y)
     x.apply(axes, "x", plain(across.name))
     y.apply(axes, "y", plain(up.name))
     thin = {"linewidth": 0.4} if is_busy(samples) else {}
@@ -94,3 +102,19 @@ def _plane(axes: Axes, samples: Samples, across: _Quantity, up: _Quantity) -> No
         axes.plot(x(across.reference), y(up.reference), **reference_line(samples) | thin)
     start = x(across.initial), y(up.initial)
     axes.plot(*start, "o", color=INK, markerfacecolor="white", markersize=5, label="start")
+
+
+def _to_scale(axes: Axes, x: Ruler, y: Ruler) -> tuple[Ruler, Ruler]:
+    """Widen one ruler so that a circular orbit looks circular, unless that wastes the panel."""
+    if x.logarithmic or y.logarithmic or abs(x.exponent - y.exponent) > 5:
+        return x, y
+    ratio = (x.high - x.low) / (y.high - y.low) * 10.0 ** (x.exponent - y.exponent)
+    ratio *= axes.bbox.height / axes.bbox.width
+    if not 0.2 < ratio < 5:
+        return x, y
+
+    def widened(ruler: Ruler, factor: float) -> Ruler:
+        pad = max(factor - 1, 0) * (ruler.high - ruler.low) / 2
+        return replace(ruler, low=ruler.low - pad, high=ruler.high + pad)
+
+    return widened(x, 1 / ratio), widened(y, ratio)

@@ -8,6 +8,7 @@ from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     error_ruler,
     network_line,
+    quantity_ruler,
     reference_line,
     time_axis,
 )
@@ -32,7 +33,7 @@ def draw(samples: Samples) -> Drawing:
         _stack(column[0], samples, t)
     else:
         for index, axes in enumerate(column[:-1]):
-            ruler = coordinate_ruler(samples, index)
+            ruler = _ruler(samples, index)
             ruler.apply(axes, "y", plain(samples.names[index]))
             _coordinate(axes, samples, index, t, ruler)
     _errors(column[-1], samples, time)
@@ -45,22 +46,17 @@ def draw(samples: Samples) -> Drawing:
         "Below is the error at each time, relative to the coordinate's largest size, for the "
         "coordinate in which it is worst. The estimate uses no classical integrator."
     )
+    if samples.reference is not None:
+        caption += f" The measured error includes {samples.reference_name}'s own."
     return Drawing(figure, "Trajectory and error", caption)
 
 
-def coordinate_ruler(samples: Samples, index: int) -> Ruler:
-    """Logarithmic for a coordinate whose peak would flatten all the rest, as in a blow-up."""
+def _ruler(samples: Samples, index: int) -> Ruler:
     position = samples.jets[0, index]
-    data = [position]
-    if samples.reference is not None:
-        data.append(samples.reference[index])
+    others = [] if samples.reference is None else [samples.reference[index]]
     if samples.spread is not None:
-        data += [position - samples.spread[index], position + samples.spread[index]]
-    elif (position > 0).all():
-        evenly = np.interp(np.linspace(*samples.run.trajectory.time, 101), samples.times, position)
-        if np.percentile(evenly, 75) < 1e-3 * position.max():
-            return Ruler.log(position)
-    return Ruler.linear(*data)
+        others += [position - samples.spread[index], position + samples.spread[index]]
+    return quantity_ruler(samples, position, *others)
 
 
 def _coordinate(
@@ -80,7 +76,7 @@ def _stack(axes: Axes, samples: Samples, t: Array) -> None:
     count = len(samples.names)
     for index in range(count):
         lines, bands = len(axes.lines), len(axes.collections)
-        ruler = coordinate_ruler(samples, index)
+        ruler = _ruler(samples, index)
         _coordinate(axes, samples, index, t, ruler, linewidth=0.8)
         lane = Affine2D().translate(0, -ruler.low).scale(1, 1 / (ruler.high - ruler.low))
         for artist in (*axes.lines[lines:], *axes.collections[bands:]):
@@ -112,9 +108,16 @@ def _errors(axes: Axes, samples: Samples, time: Ruler) -> None:
         curve(axes, time(samples.times), ruler(measured), **style)
     level = float(ruler(tolerance))
     axes.axhline(level, color=GREY, linewidth=1, linestyle=":")
-    place = axes.get_yaxis_transform()
+    above = level < (ruler.low + ruler.high) / 2
     axes.annotate(
-        "tolerance", (0, level), (4, -3), place, "offset points", color=GREY, size=9, va="top"
+        "tolerance",
+        xy=(0, level),
+        xycoords=axes.get_yaxis_transform(),
+        xytext=(4, 2 if above else -3),
+        textcoords="offset points",
+        color=GREY,
+        size=9,
+        va="bottom" if above else "top",
     )
 
 

@@ -1,0 +1,83 @@
+"""What a W&B run holds: which rows of the metrics, and the final figures, verdict and artifact."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neural_ivp.reporting.figures import FIGURES
+from neural_ivp.reporting.sampling import Samples
+from neural_ivp.reporting.tables import plain_row
+from neural_ivp.solution.run import Run
+from neural_ivp.training.metrics import Metrics
+
+_IN_FULL = 2000  # rows
+_CHART_POINTS = 300
+_ARTIFACT = ("solution.pt", "solution.csv", "result.json")
+
+
+def history(metrics: Metrics, start: int, final: bool) -> Iterator[tuple[int, dict[str, float]]]:
+    """The rows to log from `start` on, each with its index, which is W&B's step.
+
+    Logging a row takes a good part of an epoch's time, so long runs are thinned out. The rule
+    depends only on the row, so a resumed run logs the same ones as an unbroken run.
+    """
+    rows, columns = metrics.rows, metrics.columns
+    for index in range(start, len(rows)):
+        epoch, last = int(rows[index][0]), index == len(rows) - 1
+        ends_epoch = last or rows[index + 1][0] != epoch
+        stride = 2 ** (epoch // _IN_FULL).bit_length()
+        if index < _IN_FULL or (ends_epoch and epoch % stride == 0) or (last and final):
+            named = zip(columns, plain_row(columns, rows[index]), strict=True)
+            yield index, {name: value for name, value in named if math.isfinite(value)}
+
+
+def conclusion(run: Run, folder: Path) -> dict[str, Any]:
+    """The entry that follows the last row."""
+    import wandb
+
+    paths = {name: folder / f"{name}.png" for name in FIGURES}
+    entry: dict[str, Any] = {
+        f"figures/{name}": wandb.Image(str(path)) for name, path in paths.items() if path.exists()
+    }
+    with np.errstate(all="ignore"):
+        target = Samples(run).reference_action
+    if target is not None:
+        entry["reference_action"] = target
+        table = run.metrics.table()
+        ends_epoch = np.diff(table["epoch"], append=np.inf) > 0
+        rows = np.flatnonzero(ends_epoch & np.isfinite(table["action"]))
+        if len(rows):
+            rows = rows[np.unique(np.linspace(0, len(rows) - 1, _CHART_POINTS).astype(int))]
+            entry["action_trace"] = wandb.plot.line_series(
+                xs=table["epoch"][rows].tolist(),
+                ys=[table["action"][rows].tolist(), [target] * len(rows)],
+                keys=["networks", "reference"],
+                title="Action",
+                xname="epoch",
+            )
+    return entry
+
+
+def summary(run: Run) -> dict[str, Any]:
+    """result.json, the final ρ, and one `error` by which runs can be ranked."""
+    result, settings = run.result, run.settings
+    content = {key: value for key, value in result.to_dict().items() if key != "format"}
+    errors = [content[key] for key in ("reference_error", "error_estimate")]
+    error = next((error for error in errors if error is not None), 1.0)
+    # A small error on a part of the interval must not outrank a solution of all of it.
+    content["error"] = error if run.trajectory.time == run.problem.time else max(error, 1.0)
+    if settings.depth and not settings.learnable:  # a learnable one is among the metrics
+        content |= {f"rho/{name}": settings.rho for name in run.problem.coordinates}
+    return {key: value for key, value in content.items() if value is not None}
+
+
+def artifact(run: Run, folder: Path, run_id: str) -> Any:
+    import wandb
+
+    solution = wandb.Artifact(f"solution-{run_id}", type="solution", metadata=run.result.to_dict())
+    for name in _ARTIFACT:
+        solution.add_file(str(folder / name), name=name)
+    return solution
