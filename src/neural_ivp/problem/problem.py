@@ -18,6 +18,7 @@ from neural_ivp.problem import checks
 from neural_ivp.problem.constants import Constants, by_part
 from neural_ivp.problem.document import Document, load_yaml, normalise, read_text
 from neural_ivp.problem.dynamics import Dynamics
+from neural_ivp.problem.endpoints import read_final
 from neural_ivp.problem.equations import Equations, Model, derive
 from neural_ivp.problem.graph import TIME
 from neural_ivp.problem.names import initial_keys
@@ -39,6 +40,8 @@ class Problem:
         visible: How many of the coordinates are the user's.
         orders: Each coordinate's order, 1 or 2.
         initial: The state at `initial_time`: all positions, then the second-order velocities.
+        final: The positions at the end, for a path between two endpoints. The velocities in
+            `initial` are then only those of the straight line between them.
     """
 
     name: str
@@ -47,6 +50,7 @@ class Problem:
     visible: int
     orders: tuple[int, ...]
     initial: tuple[float, ...]
+    final: tuple[float, ...] | None
     time: tuple[float, float]
     initial_time: float
     parameters: dict[str, float | complex]
@@ -174,7 +178,13 @@ def _build(document: Document, name: str) -> Problem:
         complex_names=frozenset(key for key, value in values if isinstance(value, complex)),
     )
     equations = derive(model)
-    _check_initial_keys(equations, keys)
+    final = None
+    if "final" in document:
+        final = read_final(document, constants, equations, keys, initial_time == time[0])
+        for each, end in zip(equations.coordinates, final, strict=True):
+            start[each, 1] = (end - start[each, 0]) / (time[1] - time[0])
+    else:
+        _check_initial_keys(equations, keys)
     state = {
         q: start[q.name, q.order].imag if q.imaginary else start[q.name, q.order].real
         for q in equations.state
@@ -187,6 +197,7 @@ def _build(document: Document, name: str) -> Problem:
         visible=equations.visible,
         orders=equations.orders,
         initial=tuple(state.values()),
+        final=final,
         time=time,
         initial_time=initial_time,
         parameters=constants.parameters,

@@ -14,7 +14,7 @@ from neural_ivp.solution.linearised import STAGES
 from neural_ivp.solution.panels import Batch, Path
 
 _EPSILON = float(np.finfo(np.float64).eps)
-_ROUNDINGS = 6  # random realisations of the rounding errors
+_ROUNDINGS = 8  # random realisations of the rounding errors
 _LINEAR = 1e-10  # below this relative size, an error's square is lost in rounding
 
 

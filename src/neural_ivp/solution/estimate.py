@@ -50,7 +50,7 @@ def estimate_error(problem: Problem, trajectory: Trajectory, tolerance: float) -
         positions, error, rounding, doubt = np.concatenate(parts, axis=-1)
         corrected = positions + error
         errors = np.abs(error) + rounding
-        doubt = 0.02 * np.abs(error) + 3 * rounding + 2 * doubt
+        doubt = 0.02 * np.abs(error) + 4 * rounding + 2 * doubt
         bounds = np.abs(error) + doubt
         least = np.maximum(np.abs(corrected) - doubt, 0.0)
         # A coordinate that starts at zero, and never leaves it by more than the estimate can see.

@@ -104,15 +104,15 @@ class GaussNewton(Method):
         trajectory = march.trajectory()
         assessment = self.judge(trajectory)
         gain = math.inf if self.best is None else _gain(self.best[2], assessment)
-        if gain > 1:
+        if gain > 1 or (self.best and self.best[0].obstacle and not march.obstacle):
             self.best = march, trajectory, assessment
-        within = assessment.bound <= self.settings.tolerance
-        if (
-            (within and not march.obstacle)
-            or gain < 2
-            or self.passes == len(_PASSES)
-            or (march.obstacle and self.passes > 1)
-        ):
+        tolerance = self.settings.tolerance
+        if self.passes == 1:  # an obstacle may be the first pass's own error, so look once more
+            again = assessment.bound > tolerance or march.obstacle is not None
+        else:  # the last pass is costly. It only helps with a near miss, or with a deep minimum
+            near = gain >= 2 and assessment.bound < 30 * tolerance
+            again = assessment.bound > tolerance and (near or march.clipped) and not march.obstacle
+        if not again or self.passes == len(_PASSES):
             self.stop()
         else:
             self.march = self._begin(np.where(march.peaks > 0, march.peaks, march.sizes))

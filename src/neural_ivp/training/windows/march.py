@@ -42,6 +42,7 @@ class Leg:
     edges: list[float] = field(default_factory=list)
     layers: list[Array] = field(default_factory=list)
     switch: tuple[float, Sides] | None = None  # the next one: its time, and the sides after it
+    ideal: float = math.inf  # the length that the last window could have had
     flips: int = 0
     refusals: int = 0
     undefined: bool = False
@@ -59,6 +60,7 @@ class Leg:
         return vars(self) | {
             "time": float(self.time),
             "length": float(self.length),
+            "ideal": float(self.ideal),
             "state": self.state.tolist(),
             "sides": self.sides.tolist(),
             "edges": torch.tensor(self.edges, dtype=torch.float64),
@@ -99,6 +101,7 @@ class March:
         self.peaks = np.abs(state)
         self.cost = self.action = 0.0
         self.attempts = 0
+        self.clipped = False  # whether a component was ever too small to be solved relatively
 
     @property
     def active(self) -> bool:
@@ -132,8 +135,15 @@ class March:
             self._refuse(leg, attempt, length * factor)
         elif not self._meets_switch(leg, attempt, end):
             # A window that a switch or the interval's end cut short says little about the next.
-            cut_short = length < 0.7 * leg.length and factor > 1
-            leg.length = max(length * factor, leg.length if cut_short else 0.0)
+            if length > 0.7 * leg.length or factor < 1:
+                # Where windows are shrinking, expect that to go on.
+                ideal = length * factor
+                trend = ideal / leg.ideal if math.isfinite(leg.ideal) else 1.0
+                leg.length, leg.ideal = ideal * min(max(trend, 0.3), 1.0), ideal
+            else:
+                leg.length = max(leg.length, length * factor)
+            sizes = np.abs(attempt.states).max(axis=1)
+            self.clipped |= bool(((sizes > 0) & (sizes < floors)).any())
             self._accept(leg, attempt, end)
         return attempt
 
@@ -156,14 +166,14 @@ class March:
             "sizes": self.sizes.tolist(),
             "peaks": self.peaks.tolist(),
             "legs": [leg.state_dict() for leg in self.legs],
-            "totals": (float(self.cost), float(self.action), self.attempts),
+            "totals": (float(self.cost), float(self.action), self.attempts, self.clipped),
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.strictness = Strictness(**state["strictness"])
         self.sizes, self.peaks = np.array(state["sizes"]), np.array(state["peaks"])
         self.legs = [Leg.from_state_dict(leg) for leg in state["legs"]]
-        self.cost, self.action, self.attempts = state["totals"]
+        self.cost, self.action, self.attempts, self.clipped = state["totals"]
 
     def _next_end(self, leg: Leg) -> float:
         """Where the next window ends: a switch that is known beforehand becomes its edge."""
