@@ -65,7 +65,6 @@ def read_sweep(folder: Path) -> Sweep:
 def build_report(sweep: Sweep, entity: str) -> Any:
     """A `wandb_workspaces` report. Building one needs no network."""
     import wandb_workspaces.reports.v2 as wr
-    from wandb_workspaces import expr
 
     def grid(*panels: Any, across: int = 2) -> Any:
         width = 24 // across
@@ -75,7 +74,7 @@ def build_report(sweep: Sweep, entity: str) -> Any:
         # With no project of its own a run set takes the report's, and asks the server nothing.
         runs = wr.Runset(
             name="Best first",
-            filters=[expr.Metric("Group") == sweep.group],
+            filters=f"Metric('Group') == {_literal(sweep.group)}",
             order=[wr.OrderBy(wr.SummaryMetric("error"), ascending=True)],
         )
         return wr.PanelGrid(runsets=[runs], panels=list(panels))
@@ -95,7 +94,7 @@ def build_report(sweep: Sweep, entity: str) -> Any:
     columns.append(wr.ParallelCoordinatesPlotColumn(wr.SummaryMetric("error"), "error", log=True))
     best = wr.BarPlot(title="Smallest errors", metrics=["error"], max_runs_to_show=_BEST)
     residuals = [plot for kind, title in _RESIDUALS.items() for plot in lines(title, kind)]
-    blocks = [
+    blocks: list[Any] = [
         wr.H1("Best runs"),
         wr.P("Runs are ranked by their error, since a collapsed solution has a small cost."),
         grid(best, figure("trajectory")),
@@ -149,6 +148,11 @@ def _publish(sweep: Sweep, entity: str | None) -> str:
         return str(build_report(sweep, entity or wandb.Api().default_entity or "").save().url)
     except wandb.Error as error:
         raise InputError(f"W&B didn't take the report: {error}") from None
+
+
+def _literal(text: str) -> str:
+    """A Python string that is all escapes, as the library rewrites signs such as = in a filter."""
+    return "'" + "".join(f"\\U{ord(character):08x}" for character in text) + "'"
 
 
 def _spans_decades(values: list[Any]) -> bool:

@@ -44,7 +44,7 @@ class Progress(Callback):
                 bar_format="{percentage:3.0f}%|{bar}| {elapsed}<{remaining}  {desc}",
             )
 
-    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
         waited = monotonic() - self._shown
         if waited < (_LEAST_GAP if self._bar is None else _REDRAW) or not trainer.is_global_zero:
             return

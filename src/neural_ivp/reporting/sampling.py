@@ -91,7 +91,7 @@ class Samples:
                 return np.append(0.0, np.cumsum(values @ weights * lengths / 2))
 
         ends = np.append(run.trajectory.edges[0], self._times(np.arange(1, panels + 1) / panels))
-        reference = run.comparison and integral(run.comparison.reference(times))
+        reference = None if run.comparison is None else integral(run.comparison.reference(times))
         return ends, integral(self.layout.state(self._jets(fractions))), reference
 
     @property

@@ -18,7 +18,7 @@ _WHOLE, _LAST = 1, 4
 
 def logs(folder: Path, run_id: str) -> list[Path]:
     """One for each time that the run in `folder` was started, oldest first."""
-    found = folder.glob(f"wandb/*run-*-{run_id}/run-{run_id}.wandb")
+    found = folder.glob(f"wandb/*run-*/run-{run_id}.wandb")
     return sorted(found, key=lambda path: path.parent.name.removeprefix("offline-"))
 
 
@@ -35,7 +35,7 @@ def next_step(folder: Path, run_id: str) -> int:
 
 def records(path: Path) -> Iterator[Any]:
     """Each record, up to the end or to the first one that is cut short."""
-    from wandb.proto.wandb_internal_pb2 import Record
+    from wandb.proto.wandb_internal_pb2 import Record  # type: ignore[attr-defined]
 
     data, position, pending = path.read_bytes(), _FILE_HEADER, b""
     while True:

@@ -188,7 +188,7 @@ class _LogRows(Callback):
         # A W&B run belongs to one process. What a copy would have logged is left to `report`.
         return _LogRows, (None,)
 
-    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
         if self._tracker and trainer.is_global_zero:
             self._tracker.log(pl_module.method.metrics)
 

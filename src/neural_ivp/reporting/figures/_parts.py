@@ -71,7 +71,7 @@ def time_axis(samples: Samples, column: Sequence[Axes]) -> Ruler:
             (high, last, unsolved),
         ):
             if begin < end:
-                axes.axvspan(*ruler([begin, end]), linewidth=0, zorder=0.8, **style)  # type: ignore[arg-type, misc]
+                axes.axvspan(*ruler([begin, end]), linewidth=0, zorder=0.8, **style)
         for edge in {valid_from, valid_until} - {low, high}:  # the shading may be too thin to see
             axes.axvline(float(ruler(edge)), color=UNTRUSTED, linewidth=0.7, zorder=0.9)
     return ruler

@@ -1,7 +1,7 @@
 """The path in the plane of two coordinates, and in phase space."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -88,12 +88,18 @@ def _plane(axes: Axes, samples: Samples, across: _Quantity, up: _Quantity) -> No
         x, y = _to_scale(axes, x, y)
     x.apply(axes, "x", plain(across.name))
     y.apply(axes, "y", plain(up.name))
-    thin = {"linewidth": 0.4} if is_busy(samples) else {}
-    dots = {"linestyle": "", "marker": ".", "markersize": 1} if samples.per_window < _SMOOTH else {}
+    thin: dict[str, Any] = {"linewidth": 0.4} if is_busy(samples) else {}
+    dots: dict[str, Any] = (
+        {"linestyle": "", "marker": ".", "markersize": 1} if samples.per_window < _SMOOTH else {}
+    )
     trusted = samples.trusted(samples.times)
     # The untrusted part takes in its neighbours, so that no gap opens between the two.
     doubtful = np.convolve(~trusted, np.ones(3), "same") > 0
-    untrusted = {"color": UNTRUSTED, "label": "not within tolerance", "zorder": 1.95}
+    untrusted: dict[str, Any] = {
+        "color": UNTRUSTED,
+        "label": "not within tolerance",
+        "zorder": 1.95,
+    }
     for part, style in ((trusted, {}), (doubtful, untrusted)):
         if part.any():
             points = x(across.network), np.where(part, y(up.network), np.nan)

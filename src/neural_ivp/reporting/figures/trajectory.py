@@ -89,7 +89,7 @@ def _stack(axes: Axes, samples: Samples, t: Array) -> None:
 
 def _errors(axes: Axes, samples: Samples, time: Ruler) -> None:
     estimate, tolerance = samples.run.estimate, samples.run.settings.tolerance
-    resting = estimate.resting.all(axis=1)
+    resting = np.asarray(estimate.resting.all(axis=1))
     estimated = relative_errors(
         samples, estimate.times, estimate.errors, estimate.corrected, resting
     )
