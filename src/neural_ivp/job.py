@@ -71,7 +71,7 @@ def resume_job(folder: Path) -> Job:
 
 def _run(job: Job, signals: Signals) -> int:
     problem, settings = check(job)
-    from neural_ivp.running.attempt import Attempt  # after the checks, since torch takes seconds
+    from neural_ivp.attempt import Attempt  # after the checks, since torch takes seconds
     from neural_ivp.running.stopping import StopOnSignal
     from neural_ivp.training.fit import connect, follow
 

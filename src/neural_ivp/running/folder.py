@@ -73,6 +73,6 @@ def make_room(folder: Path, outputs: tuple[str, ...]) -> Path | None:
         return None
     aside = next(p for n in itertools.count(1) if not (p := folder / f"earlier-{n}").exists())
     aside.mkdir()
-    for path in paths:
+    for path in [*paths, *folder.glob("wandb")]:
         path.rename(aside / path.name)
     return aside
