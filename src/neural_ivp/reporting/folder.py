@@ -26,16 +26,18 @@ def write_run(run: "Run", folder: Path, figures: bool = True) -> None:
     `figures=False` leaves out the last two, for a job that has only seconds to live.
     """
     from neural_ivp.reporting.tables import metrics_csv, solution_csv
+    from neural_ivp.training.fit import limit_threads
 
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    run.solution.save(folder / "solution.pt")
-    write_atomically(folder / "solution.csv", solution_csv(run))
-    write_atomically(folder / "metrics.csv", metrics_csv(run.metrics))
-    _remove_earlier_report(folder)
-    write_result(run.result, folder)
-    if figures:
-        _write_report(run, folder)
+    with limit_threads(run.settings.trainer.threads):
+        run.solution.save(folder / "solution.pt")
+        write_atomically(folder / "solution.csv", solution_csv(run))
+        write_atomically(folder / "metrics.csv", metrics_csv(run.metrics))
+        _remove_earlier_report(folder)
+        write_result(run.result, folder)
+        if figures:
+            _write_report(run, folder)
 
 
 def _remove_earlier_report(folder: Path) -> None:

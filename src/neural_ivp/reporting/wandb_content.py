@@ -11,6 +11,7 @@ from neural_ivp.reporting.figures import FIGURES
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.tables import plain_row
 from neural_ivp.solution.run import Run
+from neural_ivp.training.fit import limit_threads
 from neural_ivp.training.metrics import Metrics
 
 _IN_FULL = 2000  # rows
@@ -21,7 +22,7 @@ _ARTIFACT = ("solution.pt", "solution.csv", "result.json")
 def history(metrics: Metrics, start: int, final: bool) -> Iterator[tuple[int, dict[str, float]]]:
     """The rows to log from `start` on, each with its index, which is W&B's step.
 
-    Logging a row takes a good part of an epoch's time, so long runs are thinned out. The rule
+    Logging a row can take half as long as an epoch, so long runs are thinned out. The rule
     depends only on the row, so a resumed run logs the same ones as an unbroken run.
     """
     rows, columns = metrics.rows, metrics.columns
@@ -42,7 +43,7 @@ def conclusion(run: Run, folder: Path) -> dict[str, Any]:
     entry: dict[str, Any] = {
         f"figures/{name}": wandb.Image(str(path)) for name, path in paths.items() if path.exists()
     }
-    with np.errstate(all="ignore"):
+    with limit_threads(run.settings.trainer.threads):
         target = Samples(run).reference_action
     if target is not None:
         entry["reference_action"] = target

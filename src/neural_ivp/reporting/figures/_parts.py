@@ -18,7 +18,7 @@ _BUSY = 150  # windows; more than this, and lines must be thin to be told apart
 
 
 def network_line(samples: Samples) -> dict[str, Any]:
-    label = "networks" if samples.run.settings.ensemble == 1 else "mean of the ensemble"
+    label = "networks" if samples.run.settings.ensemble == 1 else "ensemble mean"
     colour, width = (COLOURS[0], 0.7) if is_busy(samples) else (PALE_BLUE, 2.2)
     return {"color": colour, "linewidth": width, "label": label}
 
