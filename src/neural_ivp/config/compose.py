@@ -157,7 +157,8 @@ def _compose_groups(choices: tuple[str, ...]) -> tuple[dict[str, Any], str]:
 
 def _no_option(group: str, option: object) -> InputError:
     return InputError(
-        f"{group}={option}: there is no such {group}. {suggest(option, groups()[group])}"
+        f"{group}={'null' if option is None else option}: there is no such {group}. "
+        + suggest(option, groups()[group])
     )
 
 

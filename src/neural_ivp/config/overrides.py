@@ -20,6 +20,7 @@ from neural_ivp._errors import InputError, suggest
 from neural_ivp.config.compose import compose_choices, explain, groups, loader, nest
 
 PATHS = ("problem", "resume", "check", "hydra.run.dir", "hydra.sweep.dir")
+_OPTIONAL = ("grid", "network", "experiment", "sweeps", "cluster", "logger")  # may be null
 # In these parts of a problem, a new name is more likely a slip than an addition.
 _NAMED = ("initial", "parameters", "let")
 # Text that starts so is meant for Hydra's grammar, and is a mistake if that can't read it.
@@ -95,7 +96,10 @@ class Override:
 def configure(overrides: Sequence[Override]) -> tuple[dict[str, Any], str]:
     """The config that these overrides give, and the name of its problem."""
     choices = {o.key: o.value() for o in overrides if o.key in groups()}
-    config, name = compose_choices({g: o for g, o in choices.items() if o is not None})
+    choices = {
+        g: option for g, option in choices.items() if option is not None or g not in _OPTIONAL
+    }
+    config, name = compose_choices(choices)
     edits = [o for o in overrides if o.key.startswith("system.")]
     for override in overrides:
         if override.key not in groups() and override not in edits:

@@ -34,7 +34,8 @@ def write_page(folder: Path, rows: Sequence[Row], study: "Study | None") -> None
     page.heading("Ranking")
     header, *lines = cells(rows)
     page.table(
-        header, ([line[0], _link(row), *line[2:]] for row, line in zip(rows, lines, strict=True))
+        header[1:],
+        ([_link(row), *map(_unbroken, line[2:])] for row, line in zip(rows, lines, strict=True)),
     )
     if missed := [row for row in rows if row.error is None]:
         page.heading("Jobs with no error for the whole interval")
@@ -45,3 +46,8 @@ def write_page(folder: Path, rows: Sequence[Row], study: "Study | None") -> None
 def _link(row: Row) -> Link | str:
     exists = (row.folder / "report.html").exists()
     return Link(str(row.number), f"{row.number}/report.html") if exists else str(row.number)
+
+
+def _unbroken(cell: str) -> str:
+    """A browser would break the line within 1e-05."""
+    return cell.replace("e-", "e\N{MINUS SIGN}") if cell[:1].isdigit() else cell

@@ -4,6 +4,7 @@ import shlex
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,7 @@ class Request:
         taken = {"sweeps", "cluster", *(o.key for o in given)}
         if config.get("problem") is not None:
             taken.add("system")
-        defaults = load([]).hydra.runtime.choices
+        defaults = _default_choices()
         given[:0] = (
             Override(group, option)
             for group, option in self.config.hydra.runtime.choices.items()
@@ -83,6 +84,11 @@ class Request:
         given += _differences(configure(given)[0], config)
         program = "python train.py" if Path(sys.argv[0]).name == "train.py" else "neural-ivp"
         return f"{program} {shlex.join(map(str, given))}".strip()
+
+
+@cache
+def _default_choices() -> dict[str, str | None]:
+    return dict(load([]).hydra.runtime.choices)
 
 
 def _differences(base: dict[str, Any], wanted: dict[str, Any]) -> Iterator[Override]:

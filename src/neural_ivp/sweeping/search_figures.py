@@ -19,10 +19,9 @@ def search_figures(study: optuna.Study) -> Iterator[Drawing]:
     ended = [trial for trial in study.trials if trial.state.is_finished()]
     if ended:
         yield _history(ended)
-    complete = [trial for trial in ended if trial.state == TrialState.COMPLETE and _error(trial)]
-    if len(complete) > 1:
-        yield _importance(study, len(complete))
-        yield _slices([trial for trial in ended if _error(trial)])
+    if len(measured := [trial for trial in ended if _error(trial)]) > 1:
+        yield _importance(measured)
+        yield _slices(measured)
 
 
 def _error(trial: FrozenTrial) -> float | None:
@@ -59,19 +58,25 @@ def _history(trials: Sequence[FrozenTrial]) -> Drawing:
     return Drawing("history", figure, "The error of each trial, in the order they were tried.")
 
 
-def _importance(study: optuna.Study, count: int) -> Drawing:
+def _importance(trials: Sequence[FrozenTrial]) -> Drawing:
+    # Optuna leaves pruned trials out, and with them the evidence of which values are poor.
+    study = optuna.create_study()
+    for trial in trials:
+        values = {"params": trial.params, "distributions": trial.distributions}
+        study.add_trial(optuna.trial.create_trial(value=_error(trial), **values))  # type: ignore[arg-type]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about few trials, which the caption states
         # PED-ANOVA uses only the order of the errors, which may span ten decades.
-        shares = get_param_importances(study, evaluator=PedAnovaImportanceEvaluator())
+        evaluator = PedAnovaImportanceEvaluator(target_quantile=0.25, evaluate_on_local=False)
+        shares = get_param_importances(study, evaluator=evaluator)
     figure, (axes,) = new_figure(height=0.2 + 0.3 * len(shares))
     bars = axes.barh([plain(key) for key in shares], list(shares.values()), 0.6)
     axes.bar_label(bars, fmt="%.2f", padding=3)
     axes.set(xlabel="importance", axisbelow=True)
     axes.invert_yaxis()
     caption = (
-        f"How much each setting tells the best trials from the rest (PED-ANOVA, over the {count} "
-        "that ran to their end). With few trials this is a rough guide."
+        f"How narrowly the best quarter of the {len(trials)} trials gather in each setting's range "
+        "(PED-ANOVA). With few trials this is a rough guide."
     )
     return Drawing("importance", figure, caption)
 

@@ -1,0 +1,44 @@
+"""Read a multirun's folder, and start the real command."""
+
+import csv
+import json
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+TRAIN = [sys.executable, str(Path(__file__).parents[2] / "train.py")]
+SMALL = ["system=pendulum", "optimiser=adam", "width=6", "N_T=16", "samples=11", "reference=none"]
+
+
+def summary(folder):
+    with (Path(folder) / "summary.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def result(folder):
+    return json.loads((Path(folder) / "result.json").read_text())
+
+
+def starts(folder):
+    """The epoch at which each attempt at a run began."""
+    record = Path(folder) / "run.json"
+    return [s["epoch"] for s in json.loads(record.read_text())["starts"]] if record.exists() else []
+
+
+@contextmanager
+def started(*command):
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert process.poll() is None, process.stdout.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
