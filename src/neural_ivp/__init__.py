@@ -10,12 +10,18 @@ from neural_ivp._errors import InputError
 
 if _TYPE_CHECKING:
     from neural_ivp.api import solve
+    from neural_ivp.solution.audit import Audit
     from neural_ivp.solution.solution import Solution, load
 
-__all__ = ["InputError", "Solution", "load", "solve"]
+__all__ = ["Audit", "InputError", "Solution", "load", "solve"]
 
 # Imported on first use, since torch takes seconds and `--help` has no need of it.
-_HOMES = {"solve": "api", "Solution": "solution.solution", "load": "solution.solution"}
+_HOMES = {
+    "Audit": "solution.audit",
+    "solve": "api",
+    "Solution": "solution.solution",
+    "load": "solution.solution",
+}
 
 
 def __getattr__(name: str) -> object:

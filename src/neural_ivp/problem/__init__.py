@@ -5,6 +5,7 @@ syntax, formulas   a formula -> a graph of real expressions (graph, calculus, co
 equations, isolate the graphs -> each coordinate's highest derivative, solved for
 program, dynamics  the graphs -> functions of NumPy arrays or torch tensors
 problem            ties these together with the values (constants, checks, scales)
+table, quantities  the keys data and fit; variation is a problem as a function of its numbers
 """
 
 from neural_ivp.problem.dynamics import Dynamics

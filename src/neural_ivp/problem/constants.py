@@ -2,14 +2,22 @@
 
 import cmath
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
-from neural_ivp._errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from neural_ivp._errors import InputError, suggest
+from neural_ivp.problem.calculus import derivatives
 from neural_ivp.problem.complex_pairs import Pair
 from neural_ivp.problem.formulas import Scope, pair_of_symbols
-from neural_ivp.problem.graph import Node, Variable
+from neural_ivp.problem.graph import ONE, Node, Variable, evaluate
 from neural_ivp.problem.syntax import NUMBER
 from neural_ivp.problem.text import plain, quote
+
+Direction = tuple[tuple[Variable, Node], ...]
+"""The rate of each symbol that changes."""
 
 _ADVICE = "Only numbers and parameters can appear here: add it under parameters."
 _COMPLEX_NUMBER = re.compile(rf"\(?[+-]?(?:{NUMBER} ?[+-] ?)?{NUMBER}[jJ]\)?")
@@ -38,20 +46,48 @@ class Constants:
             raise InputError(f"{key}: {quote(entry)} is complex. Give a real number.")
         return value.real
 
-    def definitions(self) -> dict[Variable, Node]:
-        """The parameters that are formulas, in terms of the others, each after those it uses."""
+    def directions(self, names: Sequence[str]) -> tuple[Direction, ...]:
+        """How all parameters move with each named one, while the other named ones stay."""
+        parts = by_part(self.parameters)
+        known = {p.name + "_im" * p.imaginary: p for p in parts}
+        known = {f"{p.name}_re": known[p.name] for p in parts if p.imaginary} | known
+        for name in names:
+            if name not in known:
+                raise InputError(f"{name} is not a parameter. {suggest(name, known)}")
+        named = {known[name].name for name in names}
+        followers = {}
+        for name in self._scope.values:  # each after those that it uses
+            if name in self._formulas and name not in named:
+                value = self._symbolic.expression(f"parameters.{name}", self._formulas[name])
+                followers[Variable("parameter", name)] = value.re
+                followers[Variable("parameter", name, imaginary=True)] = value.im
+        directions = []
+        for name in names:
+            rates = {known[name]: ONE}
+            for follower, definition in followers.items():
+                rates[follower] = derivatives([definition], rates)[0]
+            directions.append(tuple(rates.items()))
+        return tuple(directions)
+
+    def rates(self, entries: Sequence[float | str], names: Sequence[str]) -> NDArray[np.complex128]:
+        """The derivatives of numbers or formulas by the named parameters: (entries, names)."""
+        rates = np.zeros((len(entries), len(names)), complex)
+        for row, entry in enumerate(entries):
+            if isinstance(entry, str):
+                value = self._symbolic.expression("", entry)
+                for column, direction in enumerate(self.directions(names)):
+                    nodes = derivatives([value.re, value.im], dict(direction))
+                    rates[row, column] = complex(*evaluate(nodes, by_part(self.parameters)))
+        return rates
+
+    @cached_property
+    def _symbolic(self) -> Scope:
+        """Reads a formula in terms of the parameters, not their values."""
         symbols = {
             name: pair_of_symbols("parameter", name, isinstance(value, complex))
             for name, value in self.parameters.items()
         }
-        scope = Scope(symbols, "parameters", {}, _ADVICE)
-        definitions = {}
-        for name in self._scope.values:  # in the order in which they were worked out
-            if name in self._formulas:
-                value = scope.expression(f"parameters.{name}", self._formulas[name])
-                definitions[Variable("parameter", name)] = value.re
-                definitions[Variable("parameter", name, imaginary=True)] = value.im
-        return definitions
+        return Scope(symbols, "parameters", {}, _ADVICE)
 
 
 def by_part(parameters: Mapping[str, float | complex]) -> dict[Variable, float]:

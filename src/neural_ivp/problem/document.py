@@ -2,6 +2,7 @@
 
 import cmath
 import numbers
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -27,23 +28,24 @@ KEYS = {
     "time": "[0, 10]",
     "initial_time": "0",
     "scales": "{tau: 1, lambda: 1}",
+    "data": "measured.csv",
+    "fit": "[k, x']",
 }
 _SCALES = {"tau": "tau", "lambda": "lambda", "τ": "tau", "λ": "lambda"}
 _PLAIN_NUMBER = re.compile(f"[+-]?{NUMBER}")
 _YAML_NOT_FINITE = re.compile(r"[+-]?\.(nan|inf)", re.IGNORECASE)
 
 
-def read_text(path: Path, name: str) -> str:
+def read_text(path: Path, name: str, most: int = limits.FILE_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = file.read(most + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error)
         raise InputError(f"{name}: can't read {path}: {reason.lower()}. Check the path.") from None
-    if len(data) > limits.FILE_BYTES:
+    if len(data) > most:
         raise InputError(
-            f"{name}: a problem file may have {limits.FILE_BYTES} bytes. Check that it is the "
-            "right file."
+            f"{name}: such a file may have {most} bytes. Check that it is the right one."
         )
     return decode(data, name)
 
@@ -199,6 +201,25 @@ def _scales(key: str, value: Any) -> dict[str, Any]:
     return scales
 
 
+def _table(key: str, value: Any) -> str | dict[str, Any]:
+    """A path, or columns. Reading either needs the coordinates, so it is left for later."""
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value)
+    if not isinstance(value, Mapping):
+        raise InputError(f"{key}: this must name one CSV file. Write, say, {key}: {KEYS[key]}")
+    return dict(value)
+
+
+def _names(key: str, value: Any) -> list[str]:
+    value = value.split(",") if isinstance(value, str) else _unwrap(value)
+    if not _is_list(value) or not all(isinstance(item, str) and item.strip() for item in value):
+        raise InputError(
+            f"{key}: this must be a list of names, such as {KEYS[key]}. Their values under "
+            "parameters or initial are the guesses."
+        )
+    return [str(item).strip() for item in value]
+
+
 _READERS = {
     "lagrangian": _formula,
     "equations": _equations,
@@ -209,4 +230,6 @@ _READERS = {
     "time": _interval,
     "initial_time": scalar,
     "scales": _scales,
+    "data": _table,
+    "fit": _names,
 }

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from neural_ivp._errors import InputError, suggest
 from neural_ivp.problem.calculus import derivatives
-from neural_ivp.problem.constants import Constants, by_part
+from neural_ivp.problem.constants import Constants, Direction, by_part
 from neural_ivp.problem.equations import Equations, Model, derive
-from neural_ivp.problem.graph import ONE, TIME, Node, Variable, call, walk
+from neural_ivp.problem.graph import ONE, TIME, Node, call, walk
 from neural_ivp.problem.numpy_operations import OPERATIONS
 from neural_ivp.problem.program import Program
 
@@ -21,8 +20,6 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 Array = TypeVar("Array", NDArray, "Tensor")
-# The rate of each symbol that changes.
-_Direction = tuple[tuple[Variable, Node], ...]
 
 _EXPONENTIALS = ("exp", "expm1", "sinh", "cosh", "tanh", "sech", "erf")
 # Products of a few constants within this factor of 1 still fit in float32.
@@ -84,7 +81,7 @@ class Dynamics:
         Other parameters that are formulas of the named ones follow them, as in
         `Problem.with_values`. The parts of a complex parameter p are named p_re and p_im.
         """
-        rows = self._numpy(tuple(names), self._m * len(names), t, y, sides)
+        rows = self._numpy(("force", *names), self._m * len(names), t, y, sides)
         return rows.reshape(self._m, len(names), *rows.shape[1:])
 
     def switches(self, t: ArrayLike, y: ArrayLike, sides: ArrayLike | None = None) -> NDArray:
@@ -103,6 +100,13 @@ class Dynamics:
         rows = self._numpy("switch_gradients", k * columns, t, y, sides)
         rows = rows.reshape(k, columns, *rows.shape[1:])
         return rows[:, 0], rows[:, 1:]
+
+    def switch_parameter_jacobian(
+        self, t: ArrayLike, y: ArrayLike, names: Sequence[str], sides: ArrayLike | None = None
+    ) -> NDArray:
+        """∂g/∂p as (k, len(names), *batch), with names as in `parameter_jacobian`."""
+        rows = self._numpy(("switches", *names), self.switch_count * len(names), t, y, sides)
+        return rows.reshape(self.switch_count, len(names), *rows.shape[1:])
 
     def exponents(self, t: ArrayLike, y: ArrayLike, sides: ArrayLike | None = None) -> NDArray:
         """The varying arguments of exp, tanh and the like in f, as (exponent_count, *batch).
@@ -166,27 +170,11 @@ class Dynamics:
         return program.bind(constants, operations(dtype, device))
 
     def _program(self, what: str | tuple[str, ...], frozen: bool, for_torch: bool) -> Program:
+        """A tuple asks for the derivatives of its first item by the parameters that follow."""
         if isinstance(what, str):
-            return _compile(self._equations, what, frozen, for_torch)
-        return _compile(self._equations, self._directions(what), frozen, for_torch)
-
-    def _directions(self, names: tuple[str, ...]) -> tuple[_Direction, ...]:
-        """How all parameters move with each named one, while the other named ones stay."""
-        known = {p.name + "_im" * p.imaginary: p for p in self._parameters}
-        known = {f"{p.name}_re": known[p.name] for p in self._parameters if p.imaginary} | known
-        for name in names:
-            if name not in known:
-                raise InputError(f"{name} is not a parameter. {suggest(name, known)}")
-        named = {known[name].name for name in names}
-        definitions = Constants(self._written).definitions()
-        followers = {p: node for p, node in definitions.items() if p.name not in named}
-        directions = []
-        for name in names:
-            rates = {known[name]: ONE}
-            for follower, definition in followers.items():
-                rates[follower] = derivatives([definition], rates)[0]
-            directions.append(tuple(rates.items()))
-        return tuple(directions)
+            return _compile(self._equations, what, None, frozen, for_torch)
+        directions = Constants(self._written).directions(what[1:])
+        return _compile(self._equations, what[0], directions, frozen, for_torch)
 
 
 @functools.lru_cache(maxsize=64)
@@ -212,19 +200,23 @@ def _varying(nodes: list[Node]) -> tuple[Node, ...]:
 
 @functools.lru_cache(maxsize=512)
 def _compile(
-    equations: Equations, what: str | tuple[_Direction, ...], frozen: bool, for_torch: bool
+    equations: Equations,
+    what: str,
+    along: tuple[Direction, ...] | None,
+    frozen: bool,
+    for_torch: bool,
 ) -> Program:
     switches, _ = _features(equations)
     outputs = _outputs(equations, what)
+    if along is not None:
+        outputs = _jacobian(outputs, along)
     return Program(outputs, equations.state, switches if frozen else (), for_torch)
 
 
-def _outputs(equations: Equations, what: str | tuple[_Direction, ...]) -> Sequence[Node]:
+def _outputs(equations: Equations, what: str) -> Sequence[Node]:
     switches, exponents = _features(equations)
     along_state = [((variable, ONE),) for variable in equations.state]
     match what:
-        case tuple():
-            return _jacobian(equations.force, what)
         case "force":
             return equations.force
         case "linearise":
@@ -240,7 +232,7 @@ def _outputs(equations: Equations, what: str | tuple[_Direction, ...]) -> Sequen
     return equations.momenta if what == "momenta" else [getattr(equations, what)]
 
 
-def _jacobian(nodes: Sequence[Node], directions: Sequence[_Direction]) -> list[Node]:
+def _jacobian(nodes: Sequence[Node], directions: Sequence[Direction]) -> list[Node]:
     """The derivatives of the nodes along the directions, row by row."""
     columns = [derivatives(nodes, dict(direction)) for direction in directions]
     return [column[i] for i in range(len(nodes)) for column in columns]

@@ -1,6 +1,7 @@
 """Sizes past which a problem is refused at once. All lie well above real use."""
 
 FILE_BYTES = 1_000_000
+TABLE_BYTES = 100_000_000  # of a CSV file
 ENTRIES = 20_000  # keys, values and list items in a file
 FORMULA_CHARACTERS = 100_000
 NESTING = 50  # brackets within brackets

@@ -22,8 +22,10 @@ from neural_ivp.problem.endpoints import read_final
 from neural_ivp.problem.equations import Equations, Model, derive
 from neural_ivp.problem.graph import TIME
 from neural_ivp.problem.names import initial_keys
+from neural_ivp.problem.quantities import Quantity, every_quantity, read_fit
 from neural_ivp.problem.scales import Scales, find_scales
 from neural_ivp.problem.syntax import primed
+from neural_ivp.problem.table import Observations
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
 
@@ -42,6 +44,8 @@ class Problem:
         initial: The state at `initial_time`: all positions, then the second-order velocities.
         final: The positions at the end, for a path between two endpoints. The velocities in
             `initial` are then only those of the straight line between them.
+        data: Measurements. `document` holds them as columns, so that it needs no other file.
+        unknowns: What is to be fitted to `data`.
     """
 
     name: str
@@ -54,6 +58,8 @@ class Problem:
     time: tuple[float, float]
     initial_time: float
     parameters: dict[str, float | complex]
+    data: Observations | None = field(repr=False, compare=False)
+    unknowns: tuple[Quantity, ...]
     _model: Model = field(repr=False)
     _stated_time: float | None = field(repr=False)
     _stated_lengths: dict[str, float] = field(repr=False)
@@ -61,6 +67,11 @@ class Problem:
     @functools.cached_property
     def dynamics(self) -> Dynamics:
         return Dynamics(self._model, self.parameters, self.document.get("parameters", {}))
+
+    @functools.cached_property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """All parameters and initial values."""
+        return every_quantity(self.document, self.parameters, derive(self._model))
 
     @functools.cached_property
     def natural_scales(self) -> Scales:
@@ -136,7 +147,10 @@ def read_problem(
         name = name or path.name or str(path)
         text = read_text(path, name)
         with _blaming(name):
-            return _build(copy.deepcopy(_parse_file(text)), name)
+            document = copy.deepcopy(_parse_file(text))
+            if isinstance(table := document.get("data"), str):
+                document["data"] = str(path.parent / os.path.expanduser(table))  # noqa: PTH111
+            return _build(document, name)
     name = name or "problem"
     with _blaming(name):
         return _build(normalise(source), name)
@@ -190,6 +204,9 @@ def _build(document: Document, name: str) -> Problem:
         for q in equations.state
     }
     stated_time, stated_lengths = _stated_scales(document.get("scales", {}), constants, equations)
+    data, unknowns = read_fit(document, constants, equations, time)
+    if data:
+        document["data"] = data.to_plain()
     problem = Problem(
         name=name,
         document=document,
@@ -201,6 +218,8 @@ def _build(document: Document, name: str) -> Problem:
         time=time,
         initial_time=initial_time,
         parameters=constants.parameters,
+        data=data,
+        unknowns=unknowns,
         _model=model,
         _stated_time=stated_time,
         _stated_lengths=stated_lengths,

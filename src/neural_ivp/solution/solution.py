@@ -1,5 +1,9 @@
 """What `solve` and `load` return."""
 
+import math
+from collections.abc import Sequence
+from numbers import Real
+
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
@@ -8,7 +12,12 @@ from torch import Tensor
 from neural_ivp._errors import InputError
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
+from neural_ivp.problem.checked import read_checked
+from neural_ivp.problem.quantities import find_quantities
+from neural_ivp.problem.table.observations import Source
+from neural_ivp.solution.audit import Audit, Differences, audit
 from neural_ivp.solution.result import Result
+from neural_ivp.solution.sensitivity import each_alone
 from neural_ivp.solution.storage import PathLike, read_solution, write_solution
 
 Times = ArrayLike | Tensor
@@ -26,6 +35,8 @@ class Solution:
         valid_from, valid_until: The times between which the error is within tolerance.
         coordinates: The names of the columns that a call returns.
         time: The interval that was solved, and in which it can be evaluated.
+        fitted: The value of each name under `fit`; None if the problem has no such key.
+        standard_errors: Their standard errors; None for one that the data can't determine.
     """
 
     __module__ = "neural_ivp"
@@ -41,6 +52,8 @@ class Solution:
         self.valid_until = result.valid_until
         self.coordinates = problem.coordinates[: problem.visible]
         self.time = trajectory.time
+        self.fitted = result.fitted
+        self.standard_errors = result.standard_errors
 
     def __call__(self, t: Times) -> Tensor:
         """The positions at times `t`, as a float64 tensor (len(t), coordinates)."""
@@ -53,6 +66,32 @@ class Solution:
     def spread(self, t: Times) -> Tensor:
         """The standard deviation of the positions over an ensemble's members. Zero without one."""
         return self._columns(self._trajectory.members(self._times(t))[0].std(axis=1), t)
+
+    def sensitivity(self, t: Times, names: str | Sequence[str] | None = None) -> dict[str, Tensor]:
+        """The derivatives of the positions by parameters and initial values (`x`, `x_dot`).
+
+        Each is shaped like the positions. Whatever the problem writes as a formula of a parameter
+        follows it. `names` chooses some; the default is all.
+        """
+        quantities = self._problem.quantities
+        if names is not None:
+            listed = [names] if isinstance(names, str) else [str(name) for name in names]
+            quantities = find_quantities(listed, quantities)
+        derivatives = each_alone(self._problem, quantities, self._trajectory, self._times(t))
+        return {name: self._columns(values, t) for name, values in derivatives.items()}
+
+    def check(self, trajectory: Source, *, tolerance: float | None = None) -> Audit:
+        """Judge another integrator's result: a CSV file, or a dict of columns with `t` among them.
+
+        `tolerance` is this solution's own by default. Raises `InputError` for a bad table.
+        """
+        tolerance = self.tolerance if tolerance is None else tolerance
+        if not isinstance(tolerance, Real) or not 0 < float(tolerance) < math.inf:
+            raise InputError(f"tolerance={tolerance!r}: expected a positive number.")
+        problem, result = self._problem, self._result
+        theirs = read_checked(trajectory, problem)
+        differences = Differences.between(theirs, problem, self._trajectory, result)
+        return audit(theirs, differences, problem, result, float(tolerance))
 
     def save(self, path: PathLike) -> None:
         """Write the problem, the weights and the verdict to a file that `load` opens."""
