@@ -9,6 +9,7 @@ optimiser:
   name: levenberg_marquardt
 activation:
   learnable: true
-epochs: 500
+N_T: 128
+epochs: 700
 tolerance: 1e-4
 precision: 64

@@ -10,7 +10,7 @@ from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.solution.accuracy import relative_error, valid_times
 from neural_ivp.solution.estimate import Estimate
-from neural_ivp.solution.reference import Reference, adaptive, is_stiff, rk4
+from neural_ivp.solution.reference import Reference, adaptive, is_stiff, rk4, two_point
 
 _MOST_RK4_STEPS = 2**16
 
@@ -62,7 +62,10 @@ def compare(
 
 
 def _refinements(problem: Problem, trajectory: Trajectory, kind: str) -> Iterator[Reference]:
-    if kind == "rk4":
+    if problem.final is not None:
+        yield two_point(problem, trajectory, 1e-8)
+        yield two_point(problem, trajectory, 1e-10)
+    elif kind == "rk4":
         for doublings in range(8, _MOST_RK4_STEPS.bit_length()):
             yield rk4(problem, 2**doublings, trajectory.time)
     elif is_stiff(problem, trajectory):

@@ -4,13 +4,13 @@ To first order e obeys the linearised equations, driven by minus the networks' r
 by their jumps: from the initial values, and from one window to the next.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neural_ivp.networks.trajectory import Array
 from neural_ivp.problem.scanning import frozen_force
-from neural_ivp.solution.linearised import STAGES
+from neural_ivp.solution.linearised import STAGES, WEIGHTS
 from neural_ivp.solution.panels import Batch, Path
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -30,11 +30,30 @@ class ErrorTrace:
 
 def trace_error(path: Path, full: bool) -> ErrorTrace:
     """Without `full`, `rounding` and `nonlinear` are left at zero."""
-    visible, count = path.problem.visible, len(path.layout.every)
+    problem, count = path.problem, len(path.layout.every)
     generator = np.random.default_rng(0)
     roundings = _ROUNDINGS if full else 0
     bias = 0.5 * _EPSILON * generator.standard_normal((count, 1, 1, roundings))
     jumps = _jumps(path, generator, roundings)
+    if problem.final is None:
+        return _sweep(path, jumps, bias, full)[0]
+
+    # Between two endpoints, the error in the initial velocity is what makes the path arrive.
+    jumps[0, count:] = 0.0
+    _, arrivals = _sweep(path, jumps, bias, False)
+    arrivals[:, 0] -= problem.final - path.states[:count, -1, -1]
+    by_velocity = _by_initial_velocity(path)
+    units = path.sizes[:count, None]
+    aim = np.linalg.pinv(np.nan_to_num(by_velocity[:, -1, -1] / units), rcond=0) / units.T
+    jumps[0, count:] -= path.sizes[count:, None] * (aim @ arrivals)
+    trace, _ = _sweep(path, jumps, bias, full)
+    nonlinear = trace.nonlinear - by_velocity @ (aim @ trace.nonlinear[:, -1, -1])
+    return replace(trace, nonlinear=nonlinear)
+
+
+def _sweep(path: Path, jumps: Array, bias: Array, full: bool) -> tuple[ErrorTrace, Array]:
+    """Also returns the final positions of the error and of each rounding: (coordinates, columns)."""
+    visible, count = path.problem.visible, len(path.layout.every)
     error, rounding, nonlinear = np.zeros((3, visible, len(path.times), STAGES))
     deviations = np.zeros(jumps.shape[1:])
     correction = np.zeros((len(deviations), 1))
@@ -49,18 +68,45 @@ def trace_error(path: Path, full: bool) -> ErrorTrace:
         kicks = jumps[window] * (place == 0)[:, None, None]
         for panel, kick in batch.switch_kicks.items():
             kicks[panel, :, 0] += kick
+        if path.trajectory.networks.architecture.activation == "relu":
+            kicks[..., 0] -= _kinks(path)[part]
         response = batch.flow.respond(deviations, forcing, kicks, batch.maps)
         deviations = response[:, -1, -1]
         error[:, part] = response[:visible, ..., 0]
         if not full:
             continue
         rounding[:, part] = np.abs(response[:visible, ..., 1:]).mean(axis=-1) * np.sqrt(np.pi / 2)
-        if correction.any() or (_LINEAR * path.sizes < np.abs(response[..., 0]).T).any():
+        if correction.any() or (np.abs(response[..., 0]).T > _LINEAR * path.sizes).any():
             remainder = _remainder(path, batch, response[..., 0])[..., None]
             second = batch.flow.respond(correction, remainder, 0 * kicks[..., :1], batch.maps)
             correction = second[:, -1, -1]
             nonlinear[:, part] = second[:visible, ..., 0]
-    return ErrorTrace(error, rounding, nonlinear, undefined_at)
+    return ErrorTrace(error, rounding, nonlinear, undefined_at), deviations[:count].copy()
+
+
+def _by_initial_velocity(path: Path) -> Array:
+    """How positions respond to each initial velocity's size: (coordinates, panels, STAGES, each)."""
+    count = len(path.layout.every)
+    deviations, parts = np.diag(path.sizes)[:, count:], []
+    for batch in path.batches():
+        forcing = np.zeros((*batch.force.shape, count))
+        kicks = np.zeros((forcing.shape[1], *deviations.shape))
+        response = batch.flow.respond(deviations, forcing, kicks, batch.maps)
+        deviations = response[:, -1, -1]
+        parts.append(response[:count])
+    return np.concatenate(parts, axis=1)
+
+
+def _kinks(path: Path) -> Array:
+    """By how much the state changes in each panel beyond what its rate explains: (panels, state).
+
+    A ReLU network's velocity jumps, while its acceleration is zero wherever it is sampled.
+    """
+    exits = path.states[..., -1]
+    entries = np.roll(exits, 1, axis=1)
+    entries[:, :: path.per_window] = path.entry_states
+    explained = path.layout.rate(path.states, path.highest) @ WEIGHTS * path.steps
+    return np.asarray(exits - entries - explained).T
 
 
 def _jumps(path: Path, generator: np.random.Generator, roundings: int) -> Array:

@@ -105,7 +105,9 @@ def _agree(path: Path, trace: ErrorTrace, change: Array, shared: Mask, tolerance
         np.maximum.accumulate(np.abs(part).max(axis=-1), axis=1)[:, shared]
         for part in (trace.error, trace.rounding)
     )
-    allowed = 0.05 * error + 3 * rounding + min(1e-3 * tolerance, 1e-11) * sizes
+    allowed = 0.05 * error + 3 * rounding + 1e-3 * tolerance * sizes
+    if len(path.trajectory.layers) == 1:  # one window's residual is much the same all along it
+        allowed = allowed + 0.01 * np.minimum(error[:, -1:], sizes)
     lost = np.logical_or.accumulate(~(error < 10 * sizes).all(axis=0))
     return bool((lost | (change <= allowed)).all())
 

@@ -17,6 +17,7 @@ def _radau() -> tuple[Array, Array]:
 
 
 NODES, _INTEGRATE = _radau()
+WEIGHTS = _INTEGRATE[-1]
 
 
 class LinearisedFlow:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA, OdeSolution, OdeSolver, Radau
+from scipy.integrate import DOP853, LSODA, OdeSolution, OdeSolver, Radau, solve_bvp
 from scipy.interpolate import CubicHermiteSpline
 
 from neural_ivp.networks.trajectory import Array, Trajectory
@@ -19,6 +19,7 @@ Piece = tuple[float, float, Callable[[Array], Array]]
 _STEPS_PER_WINDOW = 500
 _LEAST_STEPS = 50_000
 _IMPLICIT = {"LSODA": LSODA, "Radau": Radau}
+_MOST_NODES = 20_000
 _MOST_HOPS = 100
 _SPREAD = 1e3  # by this factor a size may change before the absolute tolerance follows it
 
@@ -143,6 +144,31 @@ def _survey(problem: Problem, trajectory: Trajectory) -> tuple[Array, Array, Arr
     t = np.unique(np.interp(places, np.arange(len(edges)), edges))
     states = np.nan_to_num(Layout(problem.orders).state(trajectory(t)), posinf=0, neginf=0)
     return t, states, np.nan_to_num(problem.dynamics.linearise(t, states)[1], posinf=0, neginf=0)
+
+
+def two_point(problem: Problem, trajectory: Trajectory, tolerance: float) -> Reference:
+    """SciPy's solve_bvp. It starts from the networks' path, since several may join the ends."""
+    assert problem.final is not None
+    layout, count = Layout(problem.orders), len(problem.final)
+    start, end = problem.time
+    x = np.linspace(0, 1, 32 * len(trajectory.edges))
+    guess = layout.state(trajectory(start + (end - start) * x))
+    peaks = np.abs(guess).max(axis=1)
+    sizes = np.where(peaks > 0, peaks, problem.natural_scales.state)[:, None]
+    wanted = np.array([problem.initial[:count], problem.final]) / sizes[:count, 0]
+
+    def rate(x: Array, y: Array) -> Array:
+        force = problem.dynamics.force(start + (end - start) * x, y * sizes)
+        return layout.rate(y * sizes, force) * (end - start) / sizes
+
+    def misses(first: Array, last: Array) -> Array:
+        return np.ravel([first[:count], last[:count]] - wanted)
+
+    with np.errstate(all="ignore"):
+        found = solve_bvp(rate, misses, x, guess / sizes, tol=tolerance, max_nodes=_MOST_NODES)
+    piece = (start, end, lambda t: found.sol((t - start) / (end - start)) * sizes)
+    # Status 1 is a mesh that grew too large: the path is there, if less exact than was asked.
+    return Reference("solve_bvp", len(sizes), [piece] if found.status in (0, 1) else [])
 
 
 def rk4(problem: Problem, steps: int, time: tuple[float, float] | None = None) -> Reference:

@@ -8,6 +8,7 @@ from neural_ivp.solution.comparison import Comparison
 from neural_ivp.solution.estimate import Estimate
 from neural_ivp.solution.result import Result
 from neural_ivp.training.method import Outcome
+from neural_ivp.training.optimisers.newton import PathOutcome
 
 
 def give_verdict(
@@ -20,14 +21,19 @@ def give_verdict(
 ) -> Result:
     """`converged` needs the whole interval, the estimate's bound, and the reference if any."""
     tolerance = settings.tolerance
-    complete = outcome.trajectory.time == problem.time
+    morse_index = outcome.morse_index if isinstance(outcome, PathOutcome) else None
+    found = problem.final is None or morse_index is not None
+    complete = found and outcome.trajectory.time == problem.time
     estimated = complete and estimate.bound <= tolerance
     converged = estimated and (comparison is None or comparison.passed)
     valid_from, valid_until = estimate.valid
     if comparison is not None:
         valid_from = max(valid_from, comparison.valid[0])
         valid_until = min(valid_until, comparison.valid[1])
-    if converged:
+    if not found:
+        valid_from = valid_until = problem.initial_time
+        message = str(outcome.cause)
+    elif converged:
         message = f"The error is within the tolerance {tolerance:g} on the whole interval."
     else:
         trusted = f"only from t = {valid_from:.8g} to {valid_until:.8g}"
@@ -38,6 +44,8 @@ def give_verdict(
             comparison and _about_reference(comparison, outcome, estimated),
         ]
         message = " ".join(sentence for sentence in sentences if sentence)
+    if converged and morse_index is not None:
+        message += _about_path(problem, outcome, morse_index)
     return Result(
         status="converged" if converged else "not_converged",
         message=message,
@@ -51,6 +59,7 @@ def give_verdict(
         epochs=outcome.epochs,
         windows=outcome.windows,
         seconds=seconds,
+        morse_index=morse_index,
     )
 
 
@@ -78,7 +87,7 @@ def _cause(problem: Problem, settings: Settings, estimate: Estimate) -> str:
     if _collapsed(problem, estimate):
         start = "" if settings.init == "spread" else "init=spread, "
         return (
-            "Training collapsed: the networks stay near rest, where the cost is small but the "
+            "Training collapsed: a network has come to rest, where the cost is small but the "
             f"answer is wrong. Try {start}more epochs, a shorter interval, or {remedy}."
         )
     return f"Training ended before the error was small enough. Try more epochs, or {remedy}."
@@ -106,3 +115,13 @@ def _about_reference(comparison: Comparison, outcome: Outcome, estimated: bool) 
             f"The estimate passes, but the reference, {method}, differs by {comparison.error:.1e}."
         )
     return None
+
+
+def _about_path(problem: Problem, outcome: Outcome, morse_index: int) -> str:
+    velocities = outcome.trajectory(np.array([problem.initial_time]))[1, :, 0]
+    pairs = zip(problem.coordinates, velocities, strict=True)
+    kind = f"a saddle of the action, of Morse index {morse_index}"
+    return (
+        f" The initial velocity is {', '.join(f'{name}_dot = {v:.7g}' for name, v in pairs)}."
+        f" The path is {kind if morse_index else 'a minimum of the action'}."
+    )

@@ -8,19 +8,16 @@ import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 
-from neural_ivp.networks.initialisation import initialise
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.training.cost import Weighting
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.method import Assessment, Method, Outcome
 from neural_ivp.training.metrics import Metrics, residual_columns
-from neural_ivp.training.windows.basis import Basis
-from neural_ivp.training.windows.march import SPAN, March, Strictness
+from neural_ivp.training.windows.basis import Basis, freeze_hidden_layers, weakness
+from neural_ivp.training.windows.march import HEADROOM, March, Strictness
 from neural_ivp.training.windows.window import WindowSolver
 
-_STEEPNESS = 2.0
 _HOPELESS = 0.03  # hidden layers with a floor above this can't follow any curve
-_HEADROOM = 8.0  # a window's target is at least this many times the floor
 _PASSES = (
     Strictness(target=1e-11, depth=1e-4, growth=4.0),
     Strictness(target=1e-13, depth=1e-12, growth=2.0),
@@ -36,8 +33,7 @@ class GaussNewton(Method):
 
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         settings = self.settings
-        initialise(self.networks, settings.init, settings.seed, SPAN, _STEEPNESS)
-        self._frozen = copy.deepcopy(self.networks).cpu().requires_grad_(False)
+        self._frozen = freeze_hidden_layers(self.networks, settings)
         weighting = Weighting(self.problem, settings.cost)
         basis = Basis.build(self._frozen, weighting.layout, grid)
         self.solver = WindowSolver(self.problem, weighting, grid, basis)
@@ -65,7 +61,10 @@ class GaussNewton(Method):
 
     def outcome(self) -> Outcome:
         march, trajectory = self.best[:2] if self.best else (self.march, self.march.trajectory())
-        cause = self._weakness(march) or march.obstacle
+        basis = self.solver.basis
+        # Hidden layers that are very weak can lead a march into an obstacle that isn't there.
+        cause = march.obstacle if basis.floor < 1e-6 else None
+        cause = cause or weakness(basis, self.settings) or march.obstacle
         if march.active and not cause:
             cause = f"All {self.epoch} attempts at a window are used up. Raise epochs."
         action = march.action if self.problem.dynamics.has_lagrangian else None
@@ -93,7 +92,7 @@ class GaussNewton(Method):
         target = wanted.target
         if self.settings.early_stop and not self.passes:
             target = max(target, min(1e-3 * self.settings.tolerance, 1e-4))
-        target = min(max(target, _HEADROOM * self.solver.basis.floor), 0.3)
+        target = min(max(target, HEADROOM * self.solver.basis.floor), 0.3)
         self.passes += 1
         strictness = Strictness(target, wanted.depth, wanted.growth)
         return March(self.problem, self._frozen, self.solver, strictness, sizes)
@@ -116,30 +115,6 @@ class GaussNewton(Method):
             self.stop()
         else:
             self.march = self._begin(np.where(march.peaks > 0, march.peaks, march.sizes))
-
-    def _weakness(self, march: March) -> str | None:
-        """Say so if the hidden layers, not the problem, limit the accuracy."""
-        settings, floor = self.settings, self.solver.basis.floor
-        if floor < max(1e-11, 1e-3 * settings.tolerance) or (march.obstacle and floor < 1e-6):
-            return None
-        remedies = [
-            remedy
-            for remedy, applies in (
-                ("a smooth activation (sechlu)", settings.activation in ("relu", "laplacelu")),
-                ("a wider network (width=64)", settings.width < 64),
-                ("a larger activation.rho (1)", settings.rho < 1),
-                ("a smaller activation.rho (1)", settings.rho > 1),
-                ("a larger N_T (64)", settings.N_T < 64),
-                ("depth=2", settings.depth != 2),
-                ("init=spread", settings.init != "spread"),
-            )
-            if applies
-        ]
-        return (
-            f"The fixed hidden layers can't fit a cubic better than {floor:.0e}, however short the "
-            f"window. Try {', or '.join(remedies or ['a wider network'])}; or optimiser=adam, "
-            "which trains them."
-        )
 
 
 def _gain(old: Assessment, new: Assessment) -> float:

@@ -10,6 +10,7 @@ from lightning.pytorch import LightningModule
 
 from neural_ivp.networks.coupled import Weights, outputs
 from neural_ivp.networks.trajectory import Array
+from neural_ivp.problem.scanning import frozen_linearisation
 from neural_ivp.training.cost import residual_jacobian, residual_vector
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.interval import Evaluation, IntervalMethod
@@ -37,7 +38,7 @@ class LevenbergMarquardt(IntervalMethod):
             return
         weights = self.networks.weights()
         residuals = self._vector(evaluation)
-        jacobian = np.nan_to_num(self._jacobian(weights, evaluation), posinf=0.0, neginf=0.0)
+        jacobian = self._jacobian(weights, evaluation)
         solver = _damped_solver(jacobian)
         for _ in range(_TRIES):
             step = self._propose(solver(self.damping), jacobian, weights, residuals)
@@ -107,7 +108,7 @@ class LevenbergMarquardt(IntervalMethod):
             by_point = rows.unflatten(0, (count, points)).numpy(force=True)
             np.multiply(by_point, self.units[order, :, None, None], out=tangents[order])
         state = evaluation.state[:, 0].numpy(force=True)
-        _, by_state = self.problem.dynamics.linearise(self.times, state)
+        _, by_state = frozen_linearisation(self.problem.dynamics, self.times, state, None)
         return residual_jacobian(
             self.cost, self.layout, by_state, tangents[:, :, :-1], tangents[:, :, -1]
         )

@@ -1,5 +1,6 @@
 """A well-conditioned basis for the output layer, and the accuracy that it can reach."""
 
+import copy
 from dataclasses import dataclass
 from functools import cache
 
@@ -7,11 +8,16 @@ import numpy as np
 import torch
 from numpy.polynomial import chebyshev
 
+from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import CoupledNetworks
+from neural_ivp.networks.initialisation import initialise
 from neural_ivp.networks.trajectory import Array
 from neural_ivp.problem.layout import Layout
 from neural_ivp.training.grid import TimeGrid
 
+SPAN = (-1.0, 1.0)  # each window maps onto this range of the networks' input
+
+_STEEPNESS = 2.0
 _MOST_UNKNOWNS = 28
 _RANK_CUTOFF = 1e-15
 _SURVEY = 129
@@ -35,9 +41,7 @@ class Basis:
     @classmethod
     def build(cls, networks: CoupledNetworks, layout: Layout, grid: TimeGrid) -> "Basis":
         def features(s: Array) -> Array:
-            inputs = torch.as_tensor(s).to(next(networks.parameters()))
-            with torch.no_grad():
-                return networks.features(inputs).numpy(force=True)
+            return networks.features(torch.from_numpy(s)).numpy()
 
         steps = len(grid.fractions) - 1
         fractions = np.interp(np.arange(2 * steps + 1) / 2, np.arange(steps + 1), grid.fractions)
@@ -54,6 +58,36 @@ class Basis:
         jets = on_grid @ to_layer
         ends = np.moveaxis(on_grid[:, :, [0, -1]], 2, 0).copy()
         return cls(fractions, to_layer, jets, ends, _floor(jets, layout, 2 * fractions - 1))
+
+
+def freeze_hidden_layers(networks: CoupledNetworks, settings: Settings) -> CoupledNetworks:
+    """Initialise `networks` for a window, and return a copy on the CPU that is never trained."""
+    initialise(networks, settings.init, settings.seed, SPAN, _STEEPNESS)
+    return copy.deepcopy(networks).cpu().requires_grad_(False)
+
+
+def weakness(basis: Basis, settings: Settings) -> str | None:
+    """Say so if the hidden layers, not the problem, limit the accuracy."""
+    if basis.floor < max(1e-11, 1e-3 * settings.tolerance):
+        return None
+    remedies = [
+        remedy
+        for remedy, applies in (
+            ("a smooth activation (sechlu)", settings.activation == "laplacelu"),
+            ("a wider network (width=64)", settings.width < 64),
+            ("a larger activation.rho (1)", settings.rho < 1),
+            ("a smaller activation.rho (1)", settings.rho > 1),
+            ("a larger N_T (64)", settings.N_T < 64),
+            ("depth=2", settings.depth != 2),
+            ("init=spread", settings.init != "spread"),
+        )
+        if applies
+    ]
+    flaw = f"The fixed hidden layers can't fit a cubic better than {basis.floor:.0e} in any window."
+    if settings.activation == "relu":
+        return f"{flaw} ReLU is piecewise linear, with no second derivative. Try activation=sechlu."
+    remedy = ", or ".join(remedies or ["a wider network"])
+    return f"{flaw} Try {remedy}; or optimiser=adam, which trains them."
 
 
 @cache

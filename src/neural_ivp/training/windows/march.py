@@ -11,9 +11,10 @@ from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.scanning import Sides, first_crossing, hides_a_pulse, timed_margins
+from neural_ivp.training.windows.basis import SPAN
 from neural_ivp.training.windows.window import Attempt, WindowSolver
 
-SPAN = (-1.0, 1.0)
+HEADROOM = 8.0  # a window's target is at least this many times the hidden layers' floor
 
 _ORDER = 14  # a window's misfit grows about as this power of its length
 _CRAWL = 1000  # windows that, between them, must make some headway
@@ -134,14 +135,7 @@ class March:
         if not acceptable:
             self._refuse(leg, attempt, length * factor)
         elif not self._meets_switch(leg, attempt, end):
-            # A window that a switch or the interval's end cut short says little about the next.
-            if length > 0.7 * leg.length or factor < 1:
-                # Where windows are shrinking, expect that to go on.
-                ideal = length * factor
-                trend = ideal / leg.ideal if math.isfinite(leg.ideal) else 1.0
-                leg.length, leg.ideal = ideal * min(max(trend, 0.3), 1.0), ideal
-            else:
-                leg.length = max(leg.length, length * factor)
+            self._plan(leg, attempt, length, factor)
             sizes = np.abs(attempt.states).max(axis=1)
             self.clipped |= bool(((sizes > 0) & (sizes < floors)).any())
             self._accept(leg, attempt, end)
@@ -214,12 +208,27 @@ class March:
         if hides_a_pulse(self.problem.dynamics, attempt.times, attempt.states):
             return False, 0.3
         factor = min(2.0, 0.87 * ratio ** (1 / _ORDER))
-        if attempt.misfit < 3 * self.solver.basis.floor and not leg.refusals:
-            factor = max(factor, 1.5)  # down at the floor, the misfit can't say how much is spare
+        if self._at_floor(attempt):
+            roomy = attempt.misfit < 3 * self.solver.basis.floor
+            factor = max(factor, 1.0 if leg.refusals else 1.5 if roomy else 1.1)
         strain = self._strain(attempt, leg.direction * length, floors) / self.strictness.growth
         if strain > 1.3:
             return False, max(0.1, 0.9 / strain)
         return True, min(max(factor, 0.9), 1 / max(strain, 1e-3))
+
+    def _at_floor(self, attempt: Attempt) -> bool:
+        """Down here the misfit doesn't depend on the length, and can't say how much is spare."""
+        return attempt.misfit <= HEADROOM * self.solver.basis.floor
+
+    def _plan(self, leg: Leg, attempt: Attempt, length: float, factor: float) -> None:
+        """Set the next window's length. Where windows are shrinking, expect that to go on."""
+        ideal = length * factor
+        if length < 0.7 * leg.length and factor >= 1:  # cut short, as by a switch: it says little
+            leg.length = max(leg.length, ideal)
+            return
+        telling = factor < 1.3 and not self._at_floor(attempt)
+        trend = ideal / leg.ideal if telling and math.isfinite(leg.ideal) else 1.0
+        leg.length, leg.ideal = ideal * min(max(trend, 0.3), 1.0), ideal
 
     def _strain(self, attempt: Attempt, duration: float, floors: Array) -> float:
         """By how many e-foldings an error can grow, or a component decays, within the window.
