@@ -5,5 +5,3 @@ defaults:
   - override /system: harmonic
   - override /optimiser: sgd
   - override /network: linear
-
-epochs: 600

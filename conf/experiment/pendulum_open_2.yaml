@@ -1,8 +1,10 @@
 # @package _global_
-# A rotation over the top.
+# One turn, from top to top.
 defaults:
   - pendulum
   - _self_
 
 system:
   initial: {phi: -pi, phi_dot: pi}
+  time: [0, 1.85]
+epochs: 3000

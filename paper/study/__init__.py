@@ -1,1 +1,1 @@
-"""The study of the paper's claims: its runs, and the verdicts that docs/paper.md draws from them."""
+"""The study of the paper's claims: its runs, and the verdicts that follow from them."""

@@ -1,0 +1,1 @@
+"""The paper's result figures, drawn from saved runs."""
