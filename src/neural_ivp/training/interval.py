@@ -125,8 +125,9 @@ class IntervalMethod(Method):
             self._kept = self._copy_weights()
         if self.settings.early_stop and self.epoch % self.judge_every == 0 and self._within():
             self.stop()
-        elif self.epoch == _RELU_PATIENCE and self._cannot_bend() and not self._within():
-            self.stop(self._cannot_bend())
+        elif self.epoch == _RELU_PATIENCE and self.settings.depth:  # the best line is worth finding
+            if self._cannot_bend() and not self._within():
+                self.stop(self._cannot_bend())
         return not self.finished
 
     def trajectory(self) -> Trajectory:
