@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 def solve(problem: Source, **options: Any) -> "Solution":
     """Solve an initial value problem. Writes no files and prints nothing.
 
+    A problem with the keys `data` and `fit` is fitted to those measurements.
+
     Args:
         problem: A built-in system's name, the path of a problem file, or a dict in its format.
         **options: The command line's settings, such as `tolerance=1e-10`, `reference="none"` or

@@ -93,7 +93,7 @@ class Attempt:
             return self._write_interrupted()
         if not self.quiet:
             print_summary(run, self.folder)
-        return 0 if run.result.status == "converged" else 3
+        return 0 if run.passed else 3
 
     def _solve(self, trackers: list[Callback]) -> Run:
         callbacks = [

@@ -78,7 +78,10 @@ def _run(job: Job, signals: Signals) -> int:
     with connect(problem, settings) as ranks:
         status = 0
         if ranks.rank == 0:
-            record = Record(job.config, problem.name, problem.document, job.group)
+            config = job.config
+            if settings.check is not None:  # the run may be resumed from another directory
+                config = config | {"check": str(Path(settings.check).expanduser().absolute())}
+            record = Record(config, problem.name, problem.document, job.group)
             status = Attempt(
                 problem, settings, record, job.folder, ranks, signals, job.prune, job.quiet
             ).run()

@@ -1,6 +1,7 @@
 """Read typed values out of a config, with errors that name the key."""
 
 import math
+import os
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any, NoReturn
@@ -66,6 +67,11 @@ class Section:
         if not isinstance(value := self.get(key), str | int) or isinstance(value, bool):
             self.refuse(key, "expected a name.")
         return str(value)
+
+    def path(self, key: str) -> str:
+        if not isinstance(value := self.get(key), str | os.PathLike) or not value:
+            self.refuse(key, "expected the path of a file.")
+        return os.fsdecode(value)
 
     def choice(self, key: str, options: Collection[str]) -> str:
         if not isinstance(value := self.get(key), str) or value not in options:

@@ -9,8 +9,11 @@ from neural_ivp._errors import InputError, suggest
 from neural_ivp.config.compose import CONF, groups
 from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem, read_problem
+from neural_ivp.problem.checked import read_checked
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+
+_FITTERS = ("gauss_newton", "adam", "rmsprop", "adagrad")
 
 
 def select_problem(config: Mapping[str, Any], name: str = "system") -> Problem:
@@ -56,7 +59,7 @@ def edit(problem: Problem, edits: object) -> Problem:
 
 
 def check_compatible(settings: Settings, problem: Problem) -> None:
-    """Refuse settings that name coordinates, or need a Lagrangian, that the problem lacks."""
+    """Refuse settings that don't suit the problem, and a `check` file that can't be used."""
     by_coordinate = {
         "optimiser.per_coordinate": settings.optimiser.per_coordinate,
         **{f"cost.{key}": getattr(settings.cost, key) for key in ("alpha", "beta", "gamma")},
@@ -68,6 +71,22 @@ def check_compatible(settings: Settings, problem: Problem) -> None:
                 raise InputError(f"{key}: {problem.name} has no coordinate {name}. {hint}")
     if settings.cost.name == "action" and not problem.dynamics.has_lagrangian:
         raise InputError(f"cost=action: {problem.name} has no Lagrangian. Use cost=residual.")
+    if problem.unknowns:
+        _check_can_fit(settings, problem)
+    if settings.check is not None:
+        read_checked(settings.check, problem)
+
+
+def _check_can_fit(settings: Settings, problem: Problem) -> None:
+    name = settings.optimiser.name
+    for setting, unusable, remedy in (
+        (f"optimiser={name}", name not in _FITTERS, f"Use one of {', '.join(_FITTERS)}."),
+        ("cost=action", settings.cost.name == "action", "Use cost=residual."),
+        ("compile=true", settings.compile, "Leave it out."),
+        ("trainer.devices", settings.trainer.ranks > 1, "Use one device."),
+    ):
+        if unusable:
+            raise InputError(f"{setting}: this can't fit {problem.name} to its data. {remedy}")
 
 
 def _dotted(name: str) -> str:

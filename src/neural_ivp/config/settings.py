@@ -76,6 +76,7 @@ class Settings:
     early_stop: bool
     reference: str
     samples: int
+    check: str | None
 
 
 def read_settings(config: Mapping[str, Any]) -> Settings:
@@ -108,6 +109,7 @@ def read_settings(config: Mapping[str, Any]) -> Settings:
         early_stop=root.flag("early_stop"),
         reference=root.choice("reference", ("auto", "rk4", "none")),
         samples=root.integer("samples", 2, 10_000_000),
+        check=None if root.get("check") is None else root.path("check"),
     )
     if not depth:
         _refuse_for_linear(settings, root, activation)

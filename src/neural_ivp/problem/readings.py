@@ -60,7 +60,7 @@ class Readings:
 
     def by_column(self, values: Array) -> Array:
         """Sum over each column's readings."""
-        return np.bincount(self.column, values, len(self.names))
+        return np.bincount(self.column, values, len(self.names)).astype(np.float64)
 
     def serial_correlation(self, residuals: Array) -> float:
         """How alike neighbouring residuals are, in standard deviations of what noise would give."""

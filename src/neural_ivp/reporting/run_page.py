@@ -7,7 +7,7 @@ import yaml
 
 from neural_ivp.reporting.figures import Picture
 from neural_ivp.reporting.page import Link, Page
-from neural_ivp.reporting.summary import effort, error_text, verdict
+from neural_ivp.reporting.summary import effort, error_text, fitted_rows, verdict
 from neural_ivp.solution.run import Run
 
 _FILES = {
@@ -23,17 +23,17 @@ def run_page(run: Run, pictures: Sequence[Picture], failures: Sequence[str]) -> 
     page = Page(
         run.problem.name, f"t = {low:.8g} to {high:.8g}, with {run.settings.optimiser.name}"
     )
-    page.notice(
-        f"{verdict(run)}.", result.message, "good" if result.status == "converged" else "bad"
-    )
+    page.notice(f"{verdict(run)}.", result.message, "good" if run.passed else "bad")
     page.facts(_results(run))
+    if rows := fitted_rows(run):
+        page.table(("Unknown", "Fitted", "Standard error"), rows)
     for picture in pictures:
         page.heading(picture.title)
         page.figure(picture.png, picture.caption)
     for failure in failures:
         page.notice(failure)
     page.heading("Problem")
-    page.code(_yaml(run.problem.document))
+    page.code(_yaml(_without_columns(run.problem.document)))
     page.heading("Settings")
     page.facts(_settings(run))
     page.heading("Files")
@@ -80,6 +80,13 @@ def _settings(run: Run) -> dict[str, object]:
         "Precision": f"float{settings.precision}",
         "Seed": settings.seed,
     }
+
+
+def _without_columns(document: dict[str, Any]) -> dict[str, Any]:
+    """Measurements are in their figure; their columns could fill pages."""
+    if "data" not in document:
+        return document
+    return document | {"data": f"({len(document['data']['t'])} rows, kept in run.json)"}
 
 
 def _yaml(document: dict[str, Any]) -> str:

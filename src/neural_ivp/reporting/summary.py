@@ -19,6 +19,8 @@ def print_summary(run: Run, folder: Path) -> None:
     low, high = run.trajectory.time
     part = "" if (low, high) == run.problem.time else f" (solved: t = {low:.8g} to {high:.8g})"
     lines.append(f"  error     {', '.join(errors)}{part}")
+    for index, (name, value, error) in enumerate(fitted_rows(run)):
+        lines.append(f"  {'' if index else 'fitted':10}{name} = {value} ± {error}")
     lines.append(f"  training  {effort(run)}")
     page = folder / "report.html"
     lines.append(f"  files     {folder}" + (f" (open {page.name})" if page.exists() else ""))
@@ -26,7 +28,21 @@ def print_summary(run: Run, folder: Path) -> None:
 
 
 def verdict(run: Run) -> str:
-    return run.result.status.replace("_", " ").capitalize()
+    status = run.result.status.replace("_", " ").capitalize()
+    missed = run.result.status == "converged" and not run.passed
+    return f"{status}, but the check failed" if missed else status
+
+
+def fitted_rows(run: Run) -> list[tuple[str, str, str]]:
+    """Each unknown's name, value and standard error, with the digits that the error warrants."""
+    rows = []
+    for name, value in (run.result.fitted or {}).items():
+        error, digits = (run.result.standard_errors or {})[name], 6
+        if value and error:
+            digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+        shown = f"{value:#.{min(max(digits, 2), 12)}g}".rstrip(".")
+        rows.append((name, shown, "unknown" if error is None else f"{error:#.2g}".rstrip(".")))
+    return rows
 
 
 def error_text(error: float | None) -> str:

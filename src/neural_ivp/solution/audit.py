@@ -1,7 +1,7 @@
 """Judge another integrator's trajectory by the networks' solution."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -107,12 +107,6 @@ def audit(
         remarks.insert(0, f"That is a close call, since our own error may be {own:.1e}.")
     message = " ".join([f"The checked trajectory {verdict}", *remarks])
     return Audit(error <= tolerance, error, low, high, message)
-
-
-def with_audit(result: Result, verdict: Audit) -> Result:
-    """The status stays that of our own solution."""
-    check = {"error": verdict.error, "valid_until": verdict.valid_until}
-    return replace(result, message=f"{result.message} {verdict.message}", check=check)
 
 
 def _unjudged(theirs: Observations, differences: Differences, problem: Problem) -> list[str]:

@@ -60,7 +60,7 @@ def each_alone(
         constant = q.component is None
         formula = constant and isinstance(problem.document["parameters"][q.key], str)
         groups.setdefault((constant, q.key if formula else ""), []).append(q)
-    found = {}
+    found: dict[str, Array] = {}
     for group in groups.values():
         derivatives = sensitivities(Variation(problem, group), trajectory, times, refine=True)[0]
         found |= {q.name: derivatives[..., index] for index, q in enumerate(group)}

@@ -30,13 +30,15 @@ def fit(
     judge: Judge,
     callbacks: Sequence[Callback] = (),
     ranks: Ranks | None = None,
+    method: type[Method] | None = None,
 ) -> Outcome:
     """Train the networks of `problem`. A callback finds the optimiser at `pl_module.method`.
 
-    `ranks` are from `connect`, for a caller that needs them before or after training.
+    `ranks` are from `connect`, for a caller that needs them before or after training. `method`
+    takes the place of the optimiser that the settings name, on a single rank.
     """
     with connect(problem, settings) if ranks is None else nullcontext(ranks) as connected:
-        return _train(problem, settings, judge, callbacks, connected).outcome()
+        return _train(problem, settings, judge, callbacks, connected, method).outcome()
 
 
 def connect(problem: Problem, settings: Settings) -> AbstractContextManager[Ranks]:
@@ -52,16 +54,21 @@ def follow(
         _train(problem, settings, _leave_to_rank_zero, callbacks, ranks)
 
 
-def _leave_to_rank_zero(trajectory: Trajectory) -> NoReturn:
+def _leave_to_rank_zero(trajectory: Trajectory, problem: Problem | None = None) -> NoReturn:
     raise AssertionError("Only rank 0 judges.")
 
 
 def _train(
-    problem: Problem, settings: Settings, judge: Judge, callbacks: Sequence[Callback], ranks: Ranks
+    problem: Problem,
+    settings: Settings,
+    judge: Judge,
+    callbacks: Sequence[Callback],
+    ranks: Ranks,
+    method: type[Method] | None = None,
 ) -> Method:
     device = ranks.device
     with _quiet(), _interruptible(), torch.inference_mode(False), torch.enable_grad():
-        system = System(problem, settings, judge, ranks)
+        system = System(problem, settings, judge, ranks, method)
         trainer = Trainer(
             accelerator=device.type,
             devices=1 if device.index is None else [device.index],

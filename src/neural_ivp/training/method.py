@@ -1,8 +1,7 @@
 """What the LightningModule asks of an optimiser, and what the optimiser gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import torch
@@ -30,8 +29,11 @@ class Assessment(Protocol):
         """The times between which the bound is within tolerance."""
 
 
-Judge = Callable[[Trajectory], Assessment]
-"""Decides when to stop or to retry. Nothing that it computes enters the cost or the weights."""
+class Judge(Protocol):
+    """Decides when to stop or to retry. Nothing that it computes enters the cost or the weights."""
+
+    def __call__(self, trajectory: Trajectory, problem: Problem | None = None) -> Assessment:
+        """`problem` is for an optimiser that changes the values of the one it was given."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Outcome:
     epochs: int
     windows: int | None
     cause: str | None = None  # a sentence or two, with the remedy
+    fitted: Problem | None = field(default=None, kw_only=True)  # with the values that a fit found
 
 
 class Method(ABC):

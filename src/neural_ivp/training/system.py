@@ -11,7 +11,7 @@ from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.problem import Problem
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.interval import IntervalMethod
-from neural_ivp.training.method import Judge
+from neural_ivp.training.method import Judge, Method
 from neural_ivp.training.optimisers import METHODS
 from neural_ivp.training.ranks import Ranks
 
@@ -19,7 +19,14 @@ from neural_ivp.training.ranks import Ranks
 class System(LightningModule):
     """A network for each coordinate, and the optimiser that minimises their shared cost."""
 
-    def __init__(self, problem: Problem, settings: Settings, judge: Judge, ranks: Ranks) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        judge: Judge,
+        ranks: Ranks,
+        method: type[Method] | None = None,
+    ) -> None:
         super().__init__()
         self.ranks = ranks
         self.automatic_optimization = False
@@ -29,7 +36,8 @@ class System(LightningModule):
         self.networks = CoupledNetworks(
             problem.coordinates, architecture, settings.rho, settings.learnable
         ).to(torch.float64 if settings.precision == 64 else torch.float32)
-        self.method = METHODS[settings.optimiser.name](problem, settings, self.networks, judge)
+        build = method or METHODS[settings.optimiser.name]
+        self.method = build(problem, settings, self.networks, judge)
 
     def configure_optimizers(self) -> Any:
         return self.method.prepare(self.trainer.datamodule.grid) or None  # type: ignore[attr-defined]

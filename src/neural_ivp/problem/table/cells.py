@@ -7,7 +7,7 @@ from neural_ivp._errors import InputError
 from neural_ivp.problem.text import quote
 
 _GAPS = frozenset(("", "-", "--", "?", ".", "na", "n/a", "#n/a", "null", "none", "missing"))
-_MINUS = str.maketrans("−–—", "---")
+_ASCII = str.maketrans("−–—－．０１２３４５６７８９", "----.0123456789")
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"  # Fortran writes 1.5D-3
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
 _OTHER = {".": ",", ",": "."}
@@ -25,7 +25,7 @@ _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1.234 and 1,234
 
 
 def is_numeric(cell: str) -> bool:
-    cell = cell.translate(_MINUS)
+    cell = cell.translate(_ASCII)
     return any(form.fullmatch(cell) for form in (*_PLAIN.values(), *_GROUPED.values()))
 
 
@@ -37,7 +37,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
     for line, written in cells:
         if "," not in written and ("." not in written or ("." in proofs and separator == ",")):
             continue
-        cell = written.translate(_MINUS)
+        cell = written.translate(_ASCII)
         if either := _EITHER.fullmatch(cell):
             doubts.setdefault(either[1], f"line {line}: {quote(written)}")
             continue
@@ -63,7 +63,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
 def number(cell: str, mark: str) -> float | None:
     """None for a gap. Raises `ValueError` if the cell is neither that nor a number."""
     if not cell.isascii():
-        cell = cell.translate(_MINUS)
+        cell = cell.translate(_ASCII)
     if not _PLAIN[mark].fullmatch(cell):
         if cell.lower() in _GAPS:
             return None

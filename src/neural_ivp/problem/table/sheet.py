@@ -12,7 +12,7 @@ from neural_ivp.problem.text import quote
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _PREAMBLE = 1000  # lines in which to look for the header
-_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//)+")  # but not a spreadsheet's #REF!
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|```)+")  # but not a spreadsheet's #REF!
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')  # with the unit that follows it
 
 
@@ -65,7 +65,7 @@ def _find_header(lines: list[str], vocabulary: Vocabulary) -> tuple[int, str]:
 
     A title such as "x against time" names it too, and NumPy writes its header as a comment.
     """
-    candidates = []
+    candidates: list[tuple[tuple[int, ...], int, str]] = []
     for index, line in enumerate(lines):
         if candidates and all(map(is_numeric, re.split(r"[\s;,|]+", line.strip())[:2])):
             break

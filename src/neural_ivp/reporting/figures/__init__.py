@@ -15,7 +15,17 @@ if TYPE_CHECKING:
     from neural_ivp.solution.run import Run
 
 # In the page's order. Names, not imports: a job that is being killed can't wait for matplotlib.
-FIGURES = ("trajectory", "detail", "path", "energy", "cost", "action", "parameters")
+FIGURES = (
+    "measurements",
+    "audit",
+    "trajectory",
+    "detail",
+    "path",
+    "energy",
+    "cost",
+    "action",
+    "parameters",
+)
 
 
 class Drawing(NamedTuple):

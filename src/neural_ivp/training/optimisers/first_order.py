@@ -34,7 +34,7 @@ class FirstOrder(IntervalMethod):
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         super().prepare(grid)
         shared = self.settings.optimiser
-        self._groups: list[tuple[OptimiserSettings, list[Tensor]]] = [(shared, [])]
+        self._groups: list[tuple[OptimiserSettings, list[Tensor]]] = [(shared, self.unknowns())]
         for name, network in zip(self.problem.coordinates, self.networks.networks(), strict=True):
             if name in shared.per_coordinate:
                 self._groups.append((shared.per_coordinate[name], []))
@@ -46,6 +46,10 @@ class FirstOrder(IntervalMethod):
             torch.compile(self.evaluate) if self.settings.compile else self.evaluate
         )
         return self.optimisers
+
+    def unknowns(self) -> list[Tensor]:
+        """What is trained besides the networks."""
+        return []
 
     def step(self, module: LightningModule) -> None:
         evaluation = self._evaluate(self._masks())

@@ -1,0 +1,64 @@
+"""Another integrator's trajectory beside the networks', and below them its error."""
+
+import numpy as np
+
+from neural_ivp.reporting.figures import Drawing
+from neural_ivp.reporting.figures._parts import (
+    UNTRUSTED,
+    error_ruler,
+    network_line,
+    say_if_zero,
+    time_axis,
+)
+from neural_ivp.reporting.rulers import Ruler, curve
+from neural_ivp.reporting.sampling import Samples
+from neural_ivp.reporting.style import GREY, INK, legend_on_top, new_figure, plain
+
+_MOST_PANELS = 3
+_SPARSE = 60  # rows; a line through fewer would suggest values that the file doesn't have
+
+
+def draw(samples: Samples) -> Drawing | None:
+    run = samples.run
+    differences, audit, tolerance = run.differences, run.audit, run.settings.tolerance
+    if differences is None or audit is None or audit.error is None:
+        return None
+    peaks = differences.peaks.max(axis=1, keepdims=True)
+    relative = np.nan_to_num(np.abs(differences.errors), nan=np.inf, posinf=np.inf)
+    relative /= np.where(peaks > 0, peaks, 1.0)
+    worst = np.sort(np.argsort(-relative.max(axis=1), kind="stable")[:_MOST_PANELS])
+    figure, column = new_figure(len(worst) + 1, height=[*[1.4] * len(worst), 1.9], share_x=True)
+    time = time_axis(samples, column)
+    t = time(differences.times)
+    theirs = {"color": INK, "linewidth": 0.9, "label": "checked trajectory"}
+    if len(t) < _SPARSE:
+        theirs |= {"linestyle": "", "marker": "o", "markersize": 3}
+    for axes, index in zip(column, worst, strict=False):
+        name, values = differences.names[index], differences.positions[index]
+        ours = samples.jets[0, samples.names.index(name)]
+        # A trajectory that flies off leaves the panel, and doesn't flatten ours.
+        ruler = Ruler.linear(
+            ours, np.clip(values, ours.min() - np.ptp(ours), ours.max() + np.ptp(ours))
+        )
+        ruler.apply(axes, "y", plain(name))
+        curve(axes, time(samples.times), ruler(ours), **network_line(samples))
+        curve(axes, t[~np.isnan(values)], ruler(values[~np.isnan(values)]), **theirs)
+
+    axes, errors = column[-1], relative.max(axis=0)
+    ruler = error_ruler(np.minimum(errors, 1e3), including=[tolerance])
+    ruler.apply(axes, "y", "its relative error")
+    curve(axes, t, ruler(errors), **theirs)
+    say_if_zero(axes, errors)
+    axes.axhline(float(ruler(tolerance)), color=GREY, linewidth=1, linestyle=":", label="tolerance")
+    for edge in {audit.valid_from, audit.valid_until} - {run.problem.initial_time}:
+        if edge is not None and differences.times[0] < edge < differences.times[-1]:
+            label = "within tolerance up to here"
+            axes.axvline(float(time(edge)), color=UNTRUSTED, lw=0.9, dashes=(4, 3), label=label)
+    legend_on_top(figure)
+    figure.align_ylabels()
+    some = " in the coordinates where it is worst" * (len(worst) < len(differences.names))
+    caption = (
+        f"The checked trajectory and the networks'{some}. Below is its error at its own times, "
+        "relative to the coordinate's largest size on the whole interval."
+    )
+    return Drawing(figure, "Audit", caption)
