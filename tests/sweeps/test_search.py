@@ -53,11 +53,17 @@ def test_hydras_ranges_become_optunas(text, expected):
     assert distribution(Override("key", text)) == expected
 
 
-def test_search_closes_in_on_the_least_error_not_the_least_cost(training):
-    search(24)
-    misses = [abs(math.log(trial.params["activation.rho"] / 2)) for trial in trials()]
-    assert min(misses) < 0.2
-    assert sorted(misses[-10:])[5] < sorted(misses[:10])[5]
+def test_objective_is_the_error_and_steers_the_trials_after_the_random_ones(training):
+    search(12)
+    rhos = [trial.params["activation.rho"] for trial in trials()]
+    errors = [1e-9 + math.log(rho / 2) ** 2 for rho in rhos]
+    assert [trial.value for trial in trials()] == pytest.approx(errors)
+    training.before = lambda job: {"reference_error": job.config["activation"]["rho"]}
+    search(12, folder="other")
+    others = [trial.params["activation.rho"] for trial in trials("other")]
+    assert [trial.value for trial in trials("other")] == others
+    assert others[:10] == rhos[:10]
+    assert others[10:] != rhos[10:]
 
 
 def test_killed_search_goes_on_as_if_unbroken_and_the_seed_decides(training):

@@ -3,13 +3,14 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import optuna
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator
 from optuna.distributions import CategoricalDistribution, IntDistribution
 from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from neural_ivp.reporting.style import COLOURS, GREY, INK, legend_on_top, new_figure, plain
 from neural_ivp.sweeping.figures import FLOOR, Drawing
@@ -29,7 +30,7 @@ def _error(trial: FrozenTrial) -> float | None:
     return None if trial.value is None or math.isinf(trial.value) else max(trial.value, FLOOR)
 
 
-def _kinds(trials: Sequence[FrozenTrial]) -> Iterator[tuple[list[FrozenTrial], dict[str, str]]]:
+def _kinds(trials: Sequence[FrozenTrial]) -> Iterator[tuple[list[FrozenTrial], dict[str, Any]]]:
     for state, style in (
         (TrialState.PRUNED, {"label": "pruned", "color": GREY, "markerfacecolor": "none"}),
         (TrialState.COMPLETE, {"label": "ran to its end", "color": COLOURS[0]}),
@@ -62,8 +63,11 @@ def _importance(trials: Sequence[FrozenTrial]) -> Drawing:
     # Optuna leaves pruned trials out, and with them the evidence of which values are poor.
     study = optuna.create_study()
     for trial in trials:
-        values = {"params": trial.params, "distributions": trial.distributions}
-        study.add_trial(optuna.trial.create_trial(value=_error(trial), **values))  # type: ignore[arg-type]
+        study.add_trial(
+            create_trial(
+                value=_error(trial), params=trial.params, distributions=trial.distributions
+            )
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about few trials, which the caption states
         # PED-ANOVA uses only the order of the errors, which may span ten decades.

@@ -20,6 +20,7 @@ def distribution(override: Override) -> Distribution:
     sweep = parsed.value()
     try:
         if isinstance(sweep, IntervalSweep):
+            assert sweep.start is not None and sweep.end is not None
             if unknown := sweep.tags - {"log"}:
                 raise ValueError(f"the only tag is log, not {min(unknown)}")
             if isinstance(sweep.start, int) and isinstance(sweep.end, int):
