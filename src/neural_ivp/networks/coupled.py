@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
 
 from neural_ivp.networks.activations import ACTIVATIONS, Activation
-from neural_ivp.networks.jets import activate
+from neural_ivp.networks.jets import Layers, backpropagate, hidden_jet, output_jet
 
 
 @dataclass(frozen=True)
@@ -105,10 +105,12 @@ class CoupledNetworks(nn.ModuleDict):
 
         The shape is (coordinates × members, 3, points, width + 1).
         """
-        jet, rho = _hidden(self.weights(), self.activation, s, None)
+        weights = self.weights()
+        gains = _gains(weights.log_rho, None)
+        jet = hidden_jet(*_scaled(weights.matrices, weights.biases, gains), self.activation, s)
         ones = torch.zeros_like(jet[..., :1])
         ones[:, 0] = 1
-        return torch.cat((jet * rho.unsqueeze(1), ones), dim=-1)
+        return torch.cat((jet * gains[0][-1].unsqueeze(1), ones), dim=-1)
 
 
 def outputs(
@@ -118,29 +120,67 @@ def outputs(
 
     `masks` (depth, batch, width) multiplies the hidden units. Returns (3, batch, points).
     """
-    jet, gain = _hidden(weights, activation, s, masks)
-    result = _linear(jet, weights.matrices[-1] * gain).squeeze(-1).transpose(0, 1)
-    return result + nn.functional.pad(weights.biases[-1].transpose(0, 1), (0, 0, 0, 0, 0, 2))
+    # The compiler fuses the plain formulas and their gradient better than it does ours.
+    if torch.is_grad_enabled() and not torch.compiler.is_compiling():
+        return _Outputs.apply(activation, s, masks, *weights.tensors()).transpose(0, 1)
+    matrices, biases = _scaled(weights.matrices, weights.biases, _gains(weights.log_rho, masks))
+    hidden = hidden_jet(matrices, biases, activation, s)
+    return output_jet(hidden, matrices[-1], biases[-1]).transpose(0, 1)
 
 
-def _hidden(
-    weights: Weights, activation: Activation, s: Tensor, masks: Tensor | None
-) -> tuple[Tensor, Tensor]:
-    """The last hidden layer's jet at unit width, and the gain that is still to be applied to it.
+class _Outputs(torch.autograd.Function):
+    """`outputs` as one node, with the gradient by the weights (not by `s`) written by hand.
+
+    Autograd would retrace each step of a, a′ and a″, and keep a copy of the grid for every one.
+    """
+
+    @staticmethod
+    def forward(
+        ctx: Any, activation: Activation, s: Tensor, masks: Tensor | None, *tensors: Tensor
+    ) -> Tensor:
+        weights = Weights.from_tensors(tensors)
+        ctx.gains = _gains(weights.log_rho, masks)
+        ctx.scaled = matrices, biases = _scaled(weights.matrices, weights.biases, ctx.gains)
+        tape: list[Tensor] = []
+        hidden = hidden_jet(matrices, biases, activation, s, tape)
+        ctx.save_for_backward(*tape)
+        return output_jet(hidden, matrices[-1], biases[-1])
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
+        matrices, biases = ctx.scaled
+        by_matrices, by_biases = backpropagate(upstream.contiguous(), matrices, ctx.saved_tensors)
+        by_log_rho = None
+        if ctx.needs_input_grad[-1]:
+            # A layer's ρ multiplies the next matrix, and divides its own matrix and bias.
+            by_log_rho = _dots(by_matrices, matrices).diff() - _dots(by_biases, biases)[:, :-1]
+        by_matrices, by_biases = _scaled(by_matrices, by_biases, ctx.gains)
+        return None, None, None, *by_matrices, *by_biases, by_log_rho
+
+
+def _gains(log_rho: Tensor, masks: Tensor | None) -> tuple[Layers, Layers]:
+    """The factors for the matrices and the biases that give the same function at unit width.
 
     ρ·a(z/ρ) divides a layer's own weights by ρ and multiplies the next layer's, as a dropout mask
     does. Both are cheaper to apply to weights than to every point of the grid.
     """
-    batch = len(weights.log_rho)
-    jet = torch.stack((s, torch.ones_like(s), torch.zeros_like(s)), dim=-2)
-    jet = jet.expand(batch, -1, -1).unsqueeze(-1)
-    gain = s.new_ones(batch, 1, 1)
-    for layer, rho in enumerate(weights.log_rho.exp()[:, :, None, None].unbind(1)):
-        jet = _linear(jet, weights.matrices[layer] * (gain / rho))
-        jet = activate(jet, weights.biases[layer] / rho, activation)
-        gain = rho if masks is None else rho * masks[layer].unsqueeze(-1)
-    return jet, gain
+    rho = nn.functional.pad(log_rho, (1, 1)).exp().T[..., None, None]
+    first, *rest = (rho[:-1] / rho[1:]).unbind()
+    if masks is not None:
+        rest = [gain * mask.unsqueeze(-1) for gain, mask in zip(rest, masks, strict=True)]
+    return [first, *rest], rho[1:].reciprocal().unbind()
 
 
-def _linear(jet: Tensor, matrix: Tensor) -> Tensor:
-    return torch.bmm(jet.flatten(1, 2), matrix).unflatten(1, (3, -1))
+def _scaled(
+    matrices: Layers, biases: Layers, gains: tuple[Layers, Layers]
+) -> tuple[list[Tensor], list[Tensor]]:
+    return (
+        [matrix * gain for matrix, gain in zip(matrices, gains[0], strict=True)],
+        [bias * gain for bias, gain in zip(biases, gains[1], strict=True)],
+    )
+
+
+def _dots(first: Layers, second: Layers) -> Tensor:
+    """Each network's inner products, layer by layer: (batch, layers)."""
+    return torch.stack([(a * b).sum((1, 2)) for a, b in zip(first, second, strict=True)], dim=1)

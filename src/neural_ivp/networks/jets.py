@@ -1,49 +1,74 @@
-"""Carry time derivatives forward through an activation.
+"""Carry time derivatives forward through networks at unit width, and gradients back.
 
 A jet is a tensor (networks, 3, points, width) that holds a layer's values and their first and
 second time derivatives. A linear layer acts on all three alike, so only the activation needs the
-chain rule.
+chain rule. Matrices are (networks, inputs, outputs), and biases (networks, 1, outputs).
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
 from neural_ivp.networks.activations import Activation
 
-
-def activate(jet: Tensor, bias: Tensor, activation: Activation) -> Tensor:
-    """Return the jet of a(z + bias), given that of z. `bias` has shape (networks, 1, width)."""
-    if jet.requires_grad and not torch.compiler.is_compiling():
-        return _Activate.apply(jet, bias, activation)
-    z, dz, ddz = jet.unbind(1)
-    value, slope, curvature, _ = activation(z + bias)
-    return torch.stack((value, slope * dz, curvature * dz * dz + slope * ddz), dim=1)
+Layers = Sequence[Tensor]
 
 
-class _Activate(torch.autograd.Function):
-    """`activate` with its gradient by hand: autograd would retrace each step of a, a′ and a″."""
-
-    @staticmethod
-    def forward(ctx: Any, jet: Tensor, bias: Tensor, activation: Activation) -> Tensor:
+def hidden_jet(
+    matrices: Layers,
+    biases: Layers,
+    activation: Activation,
+    s: Tensor,
+    tape: list[Tensor] | None = None,
+) -> Tensor:
+    """The jet that reaches the output layer. A `tape` collects what `backpropagate` needs."""
+    jet = torch.stack((s, torch.ones_like(s), torch.zeros_like(s)), dim=-2)
+    jet = jet.expand(len(matrices[0]), -1, -1).unsqueeze(-1)
+    for matrix, bias in zip(matrices[:-1], biases[:-1], strict=True):
+        below, jet = jet, _linear(jet, matrix)
         z, dz, ddz = jet.unbind(1)
         value, slope, curvature, third = activation(z + bias)
         d_slope = curvature * dz
-        dd_slope = (third * dz).mul_(dz).addcmul_(curvature, ddz)
-        ctx.save_for_backward(slope, d_slope, dd_slope)
-        result = jet * slope.unsqueeze(1)
-        result[:, 0] = value
-        result[:, 2].addcmul_(d_slope, dz)
-        return result
+        if tape is None:
+            jet = torch.stack((value, slope * dz, d_slope * dz + slope * ddz), dim=1)
+        else:  # autograd isn't looking, so the jet can be overwritten while it is in the cache
+            tape += below, slope, d_slope, (third * dz).mul_(dz).addcmul_(curvature, ddz)
+            z.copy_(value)
+            ddz.mul_(slope).addcmul_(d_slope, dz)
+            dz.mul_(slope)
+    if tape is not None:
+        tape.append(jet)
+    return jet
 
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None]:
-        slope, d_slope, dd_slope = ctx.saved_tensors
-        _, first, second = upstream.unbind(1)
-        gradient = upstream * slope.unsqueeze(1)
-        by_value, by_first, _ = gradient.unbind(1)
-        by_value.addcmul_(first, d_slope).addcmul_(second, dd_slope)
-        by_first.addcmul_(second, d_slope, value=2)
-        return gradient, by_value.sum(1, keepdim=True), None
+
+def output_jet(hidden: Tensor, matrix: Tensor, bias: Tensor) -> Tensor:
+    """Apply the output layer: (networks, 3, points)."""
+    # BLAS is several times faster on a product with one row than on one with one column.
+    product = torch.bmm(matrix.mT, hidden.flatten(1, 2).mT).view(hidden.shape[:3])
+    return product + torch.nn.functional.pad(bias, (0, 0, 0, 2))
+
+
+def backpropagate(
+    upstream: Tensor, matrices: Layers, tape: Layers
+) -> tuple[list[Tensor], list[Tensor]]:
+    """The gradients by each matrix and each bias, from that by the `output_jet`."""
+    gradient = upstream.unsqueeze(-1)
+    by_matrices = [torch.bmm(gradient.flatten(1, 2).mT, tape[-1].flatten(1, 2)).mT]
+    by_biases = [gradient[:, 0].sum(1, keepdim=True)]
+    for layer in reversed(range(len(matrices) - 1)):
+        below, slope, d_slope, dd_slope = tape[4 * layer : 4 * layer + 4]
+        gradient = _linear(gradient, matrices[layer + 1].mT)
+        by_value, by_first, by_second = gradient.unbind(1)
+        by_value.mul_(slope).addcmul_(by_first, d_slope).addcmul_(by_second, dd_slope)
+        by_first.mul_(slope).addcmul_(by_second, d_slope, value=2)
+        by_second.mul_(slope)
+        by_matrices.append(torch.bmm(below.flatten(1, 2).mT, gradient.flatten(1, 2)))
+        by_biases.append(by_value.sum(1, keepdim=True))
+    return by_matrices[::-1], by_biases[::-1]
+
+
+def _linear(jet: Tensor, matrix: Tensor) -> Tensor:
+    if matrix.shape[1] == 1:  # an outer product, on which BLAS is slow
+        return jet * matrix.unsqueeze(1)
+    return torch.bmm(jet.flatten(1, 2), matrix).unflatten(1, (3, -1))
