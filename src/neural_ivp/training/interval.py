@@ -123,11 +123,12 @@ class IntervalMethod(Method):
         self.metrics.rows.append(row)
         if self.epoch % _KEEP_EVERY == 0:
             self._kept = self._copy_weights()
+        # A linear network can't bend either, but its best line is worth finding.
+        hopeless = self.epoch == _RELU_PATIENCE and self.settings.depth and self._cannot_bend()
         if self.settings.early_stop and self.epoch % self.judge_every == 0 and self._within():
             self.stop()
-        elif self.epoch == _RELU_PATIENCE and self.settings.depth:  # the best line is worth finding
-            if self._cannot_bend() and not self._within():
-                self.stop(self._cannot_bend())
+        elif hopeless and not self._within():
+            self.stop(self._cannot_bend())
         return not self.finished
 
     def trajectory(self) -> Trajectory:
