@@ -14,6 +14,7 @@ defaults:
   - cluster: null
 
 problem: null     # the path of your own problem file; it takes the place of `system`
+check: null       # a CSV trajectory from another integrator, to be audited
 resume: null      # the folder of an unfinished run
 seed: 0
 reference: auto   # auto (SciPy), rk4, or none: the error estimate alone decides
