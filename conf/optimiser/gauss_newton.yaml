@@ -10,5 +10,5 @@ optimiser:
 activation:
   learnable: false
 epochs: 50000
-tolerance: 1e-8
+tolerance: null # 1e-8, or 1e-5 between two endpoints
 precision: 64

@@ -10,6 +10,6 @@ optimiser:
 activation:
   learnable: true
 N_T: 128
-epochs: 700
+epochs: 600
 tolerance: 1e-4
 precision: 64

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from neural_ivp._errors import InputError
 from neural_ivp.config.compose import compose_options, nest
-from neural_ivp.config.selection import Source, check_compatible, edit, open_problem
-from neural_ivp.config.settings import Settings, read_settings
+from neural_ivp.config.selection import Source, edit, open_problem, settings_for
+from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
 
 if TYPE_CHECKING:
@@ -29,6 +29,9 @@ def solve(problem: Source, **options: Any) -> "Solution":
     Raises:
         InputError: The problem or an option can't be used.
     """
+    for key in options:
+        if key.split(".")[0] in ("experiment", "logger"):
+            raise InputError(f"{key}: only the command line has this setting. Leave it out.")
     chosen, settings = prepare(problem, options)
     from neural_ivp.solution.run import execute  # after the checks, since torch takes seconds
 
@@ -38,10 +41,6 @@ def solve(problem: Source, **options: Any) -> "Solution":
 def prepare(source: Source, options: dict[str, Any]) -> tuple[Problem, Settings]:
     """Check `solve`'s arguments."""
     edits = {key: value for key, value in options.items() if key.split(".")[0] == "system"}
-    if "experiment" in options:
-        raise InputError("experiment: a preset chooses its own system. Use the command line.")
     config = compose_options({key: options[key] for key in options.keys() - edits.keys()})
-    settings = read_settings(config)
     problem = edit(open_problem(source), nest(edits).get("system", {}))
-    check_compatible(settings, problem)
-    return problem, settings
+    return problem, settings_for(config, problem)

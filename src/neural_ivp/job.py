@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from neural_ivp._errors import InputError
-from neural_ivp.config.selection import check_compatible, select_problem
-from neural_ivp.config.settings import Settings, read_settings
+from neural_ivp.config.selection import select_problem, settings_for
+from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
 from neural_ivp.running.folder import finished_status
 from neural_ivp.running.record import RECORD, Record, read_record
@@ -30,10 +30,8 @@ class Job:
 
 def check(job: Job) -> tuple[Problem, Settings]:
     """Raise `InputError` unless the job can run. Doesn't import torch."""
-    settings = read_settings(job.config)
     problem = select_problem(job.config, job.name)
-    check_compatible(settings, problem)
-    return problem, settings
+    return problem, settings_for(job.config, problem)
 
 
 def run_job(job: Job) -> int:

@@ -53,6 +53,16 @@ def test_run_stopped_twice_equals_an_unbroken_one(case, tmp_path, during):
     assert answer(stopped.folder) == answer(tmp_path / "unbroken")
 
 
+def test_path_between_two_endpoints_resumes_to_the_same_answer(tmp_path, during):
+    problem = tmp_path / "ends.yaml"
+    problem.write_text("lagrangian: q'^2/2 + cos(q)\ninitial: {q: 0}\nfinal: {q: 1}\ntime: [0, 3]")
+    assert run_job(job(tmp_path / "unbroken", problem=str(problem), width=48)) == 0
+    during(2, signal.SIGTERM)
+    assert run_job(job(tmp_path / "stopped", problem=str(problem), width=48)) == 143
+    assert run_job(resume_job(tmp_path / "stopped")) == 0
+    assert answer(tmp_path / "stopped") == answer(tmp_path / "unbroken")
+
+
 def test_divergence_after_resuming_falls_back_to_the_same_weights(tmp_path, during):
     options = SMALL | {"optimiser": "sgd", "epochs": 3000, "network": "linear", "width": None}
     options |= {"system": "harmonic", "optimiser.lr": 0.5, "precision": 32}

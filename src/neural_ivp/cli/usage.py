@@ -24,6 +24,7 @@ Values
   reference=auto     what to compare with: auto (SciPy), rk4 or none
   N_T, width, depth, epochs, seed, activation.rho, optimiser.lr
   hydra.run.dir=DIR  where the files go; otherwise outputs/<date>/<time>
+  check=FILE         audit another integrator's trajectory, given as a CSV file
   resume=DIR         go on with an unfinished run
 
 Flags

@@ -7,12 +7,13 @@ from typing import Any
 
 from neural_ivp._errors import InputError, suggest
 from neural_ivp.config.compose import CONF, groups
-from neural_ivp.config.settings import Settings
+from neural_ivp.config.settings import CostSettings, Settings, read_settings
 from neural_ivp.problem import Problem, read_problem
 from neural_ivp.problem.checked import read_checked
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
+_BETWEEN_ENDPOINTS = 1e-5  # the default tolerance
 _FITTERS = ("gauss_newton", "adam", "rmsprop", "adagrad")
 
 
@@ -46,7 +47,8 @@ def edit(problem: Problem, edits: object) -> Problem:
         return problem
     document = copy.deepcopy(problem.document)
     for key, value in edits.items():
-        if key not in ("initial", "final", "parameters", "let") or not isinstance(value, Mapping):
+        named = key in ("initial", "parameters", "let") or (key == "final" and key in document)
+        if not named or not isinstance(value, Mapping):
             document[key] = value
             continue
         spellings = {_dotted(name): name for name in document.get(key) or {}}
@@ -55,7 +57,17 @@ def edit(problem: Problem, edits: object) -> Problem:
                 hint = suggest(name, spellings)
                 raise InputError(f"{problem.name}: {key}: there is no {name} to change. {hint}")
             document[key][spellings[_dotted(name)]] = number
+        document[key] = {name: v for name, v in document[key].items() if v is not None}
     return read_problem(document, problem.name)
+
+
+def settings_for(config: Mapping[str, Any], problem: Problem) -> Settings:
+    """The config's settings, with the defaults that depend on the problem, checked against it."""
+    if problem.final is not None and config.get("tolerance") is None:
+        config = {**config, "tolerance": _BETWEEN_ENDPOINTS}
+    settings = read_settings(config)
+    check_compatible(settings, problem)
+    return settings
 
 
 def check_compatible(settings: Settings, problem: Problem) -> None:
@@ -71,10 +83,24 @@ def check_compatible(settings: Settings, problem: Problem) -> None:
                 raise InputError(f"{key}: {problem.name} has no coordinate {name}. {hint}")
     if settings.cost.name == "action" and not problem.dynamics.has_lagrangian:
         raise InputError(f"cost=action: {problem.name} has no Lagrangian. Use cost=residual.")
+    if problem.final is not None:
+        _check_can_join(settings)
     if problem.unknowns:
         _check_can_fit(settings, problem)
     if settings.check is not None:
         read_checked(settings.check, problem)
+
+
+def _check_can_join(settings: Settings) -> None:
+    if settings.optimiser.name != "gauss_newton":
+        raise InputError(
+            f"optimiser={settings.optimiser.name}: the path between two endpoints may be a saddle "
+            "of the action, which descent can't find. Leave optimiser out."
+        )
+    if settings.reference == "rk4":
+        raise InputError("reference=rk4: it needs initial velocities. Use auto, for solve_bvp.")
+    if settings.cost != CostSettings():
+        raise InputError("cost: between two endpoints the action alone decides. Leave cost out.")
 
 
 def _check_can_fit(settings: Settings, problem: Problem) -> None:

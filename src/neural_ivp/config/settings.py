@@ -105,7 +105,7 @@ def read_settings(config: Mapping[str, Any]) -> Settings:
         precision=int(precision),
         compile=root.flag("compile"),
         seed=root.integer("seed", 0, 2**63 - 1),
-        tolerance=root.positive("tolerance"),
+        tolerance=1e-8 if root.get("tolerance") is None else root.positive("tolerance"),
         early_stop=root.flag("early_stop"),
         reference=root.choice("reference", ("auto", "rk4", "none")),
         samples=root.integer("samples", 2, 10_000_000),

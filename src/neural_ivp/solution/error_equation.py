@@ -52,7 +52,7 @@ def trace_error(path: Path, full: bool) -> ErrorTrace:
 
 
 def _sweep(path: Path, jumps: Array, bias: Array, full: bool) -> tuple[ErrorTrace, Array]:
-    """Also returns the final positions of the error and of each rounding: (coordinates, columns)."""
+    """Also returns the final positions in each column of `jumps`: (coordinates, columns)."""
     visible, count = path.problem.visible, len(path.layout.every)
     error, rounding, nonlinear = np.zeros((3, visible, len(path.times), STAGES))
     deviations = np.zeros(jumps.shape[1:])
@@ -76,7 +76,7 @@ def _sweep(path: Path, jumps: Array, bias: Array, full: bool) -> tuple[ErrorTrac
         if not full:
             continue
         rounding[:, part] = np.abs(response[:visible, ..., 1:]).mean(axis=-1) * np.sqrt(np.pi / 2)
-        if correction.any() or (np.abs(response[..., 0]).T > _LINEAR * path.sizes).any():
+        if correction.any() or (np.abs(response[..., 0]).T / path.sizes).max() > _LINEAR:
             remainder = _remainder(path, batch, response[..., 0])[..., None]
             second = batch.flow.respond(correction, remainder, 0 * kicks[..., :1], batch.maps)
             correction = second[:, -1, -1]
@@ -85,7 +85,7 @@ def _sweep(path: Path, jumps: Array, bias: Array, full: bool) -> tuple[ErrorTrac
 
 
 def _by_initial_velocity(path: Path) -> Array:
-    """How positions respond to each initial velocity's size: (coordinates, panels, STAGES, each)."""
+    """The positions' response to each initial velocity: (coordinates, panels, STAGES, each)."""
     count = len(path.layout.every)
     deviations, parts = np.diag(path.sizes)[:, count:], []
     for batch in path.batches():

@@ -195,7 +195,7 @@ def rk4(problem: Problem, steps: int, time: tuple[float, float] | None = None) -
                 x = times[: len(states)][order]
                 values, rates = np.transpose(states[order]), np.transpose(slopes[order])
                 pieces.append((x[0], x[-1], CubicHermiteSpline(x, values, rates, axis=1)))
-    return Reference("RK4", len(problem.initial), pieces)  # type: ignore[arg-type]
+    return Reference("RK4", len(problem.initial), pieces)
 
 
 def _rate(problem: Problem, begin: float, end: float) -> Callable[[float, Array], Array]:

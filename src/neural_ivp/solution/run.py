@@ -22,6 +22,7 @@ from neural_ivp.solution.verdict import give_verdict
 from neural_ivp.training.fit import fit, limit_threads
 from neural_ivp.training.method import Method
 from neural_ivp.training.metrics import Metrics
+from neural_ivp.training.optimisers.newton import PathOutcome
 from neural_ivp.training.optimisers.with_data import FirstOrderWithData
 from neural_ivp.training.ranks import Ranks
 
@@ -40,6 +41,7 @@ class Run:
     conclusion: Conclusion | None = None  # on the problem's measurements
     differences: Differences | None = None  # of the trajectory that `check` names
     audit: Audit | None = None
+    curvatures: tuple[float, ...] = ()  # of the action, between two endpoints
 
     @property
     def passed(self) -> bool:
@@ -95,6 +97,8 @@ def execute(
     run = Run(
         problem, settings, trajectory, outcome.metrics, estimate, comparison, result, conclusion
     )
+    if isinstance(outcome, PathOutcome):
+        run = replace(run, curvatures=outcome.curvatures)
     return run if theirs is None else _audited(run, theirs)
 
 

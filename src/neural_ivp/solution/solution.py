@@ -37,6 +37,7 @@ class Solution:
         time: The interval that was solved, and in which it can be evaluated.
         fitted: The value of each name under `fit`; None if the problem has no such key.
         standard_errors: Their standard errors; None for one that the data can't determine.
+        morse_index: Between two endpoints, the number of directions in which the action falls.
     """
 
     __module__ = "neural_ivp"
@@ -54,6 +55,7 @@ class Solution:
         self.time = trajectory.time
         self.fitted = result.fitted
         self.standard_errors = result.standard_errors
+        self.morse_index = result.morse_index
 
     def __call__(self, t: Times) -> Tensor:
         """The positions at times `t`, as a float64 tensor (len(t), coordinates)."""

@@ -19,6 +19,7 @@ FIGURES = (
     "measurements",
     "audit",
     "trajectory",
+    "action_spectrum",
     "detail",
     "path",
     "energy",

@@ -28,7 +28,7 @@ def draw(samples: Samples) -> Drawing | None:
         return None
     table, windowed = by_epoch(samples), "step" in metrics.columns
     kinds = [kind for kind in _RESIDUALS if any(f"{kind}/{name}" in table for name in coordinates)]
-    rows, columns = (2, 2) if len(kinds) == 3 else (1, 3)
+    rows, columns = (2, 2) if len(kinds) == 3 else (1, 1 + len(kinds))
     figure, panels = new_figure(rows, columns, height=2.1, fit_labels=False)
     for axes in panels:
         epochs = epoch_axis(axes, samples, table["epoch"])
@@ -53,6 +53,8 @@ def draw(samples: Samples) -> Drawing | None:
         say_if_zero(axes, *series.values())
     legend_on_top(figure)
     caption = "The cost, and each coordinate's residuals, "
+    if samples.run.problem.final is not None:
+        caption = "The cost (the action's squared gradient), and the equations' residuals, "
     caption += "at the end of each attempt at a window." if windowed else "by epoch."
     caption += " Grey lines are the Gauss–Newton steps that led there." * (windowed and few)
     caption += " An attempt that is refused is tried again on a shorter window." * windowed

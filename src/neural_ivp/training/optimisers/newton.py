@@ -24,6 +24,7 @@ from neural_ivp.training.windows.basis import Basis, freeze_hidden_layers, weakn
 _FLAT = 1e-9  # an eigenvalue this small, beside the kinetic term's 1, is zero
 _MOST_UNKNOWNS = 2000  # the Hessian is dense
 _MOST_STEPS = 100  # on one set of windows
+_SHOWN = 8  # positive curvatures, in the report
 _NOT_FOUND = (
     "Newton's method found no path between these endpoints, starting from the straight line. There "
     "may be none: check that the end can be reached in this time, or try a shorter one."
@@ -34,6 +35,7 @@ _CONJUGATE = "The endpoints are conjugate: the action is flat along a direction 
 @dataclass(frozen=True)
 class PathOutcome(Outcome):
     morse_index: int | None = None  # None unless one isolated stationary path was found
+    curvatures: tuple[float, ...] = ()  # the Hessian's lowest eigenvalues; the kinetic term's are 1
 
 
 class Newton(Method):
@@ -53,11 +55,12 @@ class Newton(Method):
         self.descending = False
         self.bound = math.inf
         self.morse_index: int | None = None
+        self.curvatures: tuple[float, ...] = ()
         return []
 
     @property
     def progress(self) -> float:
-        return min(self.epoch / _MOST_STEPS, 0.99)
+        return 1.0 if self.finished else 1 - 0.8**self.epoch  # the number of steps is not known
 
     def step(self, module: LightningModule) -> None:
         with np.errstate(all="ignore"):
@@ -69,6 +72,7 @@ class Newton(Method):
                 return
             slopes = expansion.gradient @ directions
             self._record(expansion, slopes)
+            self.curvatures = tuple(curvatures[: (curvatures < 0).sum() + _SHOWN].tolist())
             self.steps += 1
             self.morse_index = None
             size = expansion.size
@@ -99,17 +103,19 @@ class Newton(Method):
             self.action.windows,
             cause,
             morse_index=self.morse_index,
+            curvatures=self.curvatures,
         )
 
     def state_dict(self) -> dict[str, Any]:
         own = (self.action.windows, self.steps, self.descending, self.bound, self.morse_index)
-        return super().state_dict() | {"newton": own, "unknowns": torch.tensor(self.unknowns)}
+        arrays = {"unknowns": torch.tensor(self.unknowns), "curvatures": self.curvatures}
+        return super().state_dict() | {"newton": own, **arrays}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         super().load_state_dict(state)
         windows, self.steps, self.descending, self.bound, self.morse_index = state["newton"]
         self._divide(windows)
-        self.unknowns = state["unknowns"].numpy()
+        self.unknowns, self.curvatures = state["unknowns"].numpy(), state["curvatures"]
 
     def _divide(self, windows: int) -> None:
         points = max(self.settings.N_T + 1, self.basis.to_layer.shape[-1])
@@ -121,7 +127,7 @@ class Newton(Method):
     def _search(
         self, expansion: Expansion, directions: Array, curvatures: Array, shift: Array
     ) -> bool:
-        """Take as much of the step as brings a zero of the gradient nearer, or lowers the action."""
+        """Take as much of the step as nears a zero of the gradient, or lowers the action."""
         length = np.linalg.norm(shift)
         descend = self.descending and length > 1e-4 * expansion.size
         step = directions @ (shift * np.sign(curvatures) if descend else shift)
@@ -163,4 +169,4 @@ class Newton(Method):
         jets = action.path(self.unknowns)
         residual = jets[2] - problem.dynamics.force(action.times, np.concatenate(jets[:2]))
         rms = np.sqrt((residual**2 @ action.weights).sum(axis=1) / problem.scales.time)
-        self.metrics.append([self.epoch, slopes @ slopes, expansion.action], rms)
+        self.metrics.append([self.epoch, float(slopes @ slopes), expansion.action], rms)

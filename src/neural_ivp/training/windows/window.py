@@ -92,7 +92,7 @@ class _Window:
                 force = frozen_force(dynamics, times, state, self.sides)
             equation = top - force
             residuals = residual_vector(cost, equation, initial)
-            total = residuals @ residuals
+            total = float(residuals @ residuals)
             if not np.isfinite(total):
                 attempt.undefined = not np.isfinite(force).all()
                 return attempt
@@ -103,7 +103,7 @@ class _Window:
             if refactor:
                 at_start = self.tangents[:, :, self.first]
                 matrix = residual_jacobian(cost, self.layout, jacobian, self.tangents, at_start)
-                factors, moved = _Factors(matrix, lengths), 0.0
+                factors, moved = _Factors(matrix, len(lengths)), 0.0
             step = factors.solve(residuals)
             step[self._resting(state, equation, jacobian)] = 0.0
             unknowns = unknowns - step
@@ -119,7 +119,7 @@ class _Window:
 
     def _coast(self) -> Array:
         """The first guess: keep the starting velocity."""
-        unknowns = np.zeros(self.basis.jets.shape[1::2])
+        unknowns = np.zeros((len(self.offset), self.basis.jets.shape[-1]))
         second = self.layout.second
         if len(second) and unknowns.shape[1] > 1:
             value, slope, _ = self.tangents[:, second, self.first, 1]
@@ -148,10 +148,10 @@ class _Window:
 
     def _resting(self, state: Array, equation: Array, jacobian: Array) -> NDArray[np.intp]:
         """Coordinates that nothing disturbs. The factorisation's rounding must not move them."""
-        resting = ~equation.any(axis=1)
+        resting = np.count_nonzero(equation, axis=1) == 0
         if resting.any():
             resting[self.layout.coordinate[self.wanted != 0]] = False
-            depends = jacobian.any(axis=2)
+            depends = np.count_nonzero(jacobian, axis=2) > 0
             while (woken := resting & depends[:, ~resting[self.layout.coordinate]].any(1)).any():
                 resting &= ~woken
         return np.flatnonzero(resting)
@@ -161,7 +161,7 @@ class _Window:
         action = np.nan
         if dynamics.has_lagrangian:
             action = 2 * self.tau * (dynamics.lagrangian(self.times[::2], state) @ grid.quadrature)
-        rms = np.sqrt(2 * (equation * equation) @ grid.weights)
+        rms = np.hypot.reduce(equation * np.sqrt(2 * grid.weights), axis=1)  # squares may underflow
         return np.concatenate(([cost, action], rms, np.abs(initial)))
 
     def _finish(self, attempt: Attempt, unknowns: Array) -> Attempt:
@@ -172,7 +172,7 @@ class _Window:
         force = frozen_force(dynamics, self.times, state, self.sides)
         misfit = np.abs(top - force)
         if np.spacing(abs(self.times[0])) > 1e-14 * self.tau:
-            # Far from t = 0 the grid's times are rounded, and no window can fit the noise that makes.
+            # Far from t = 0 the grid's times are rounded, which makes noise that no window can fit.
             nudged = dynamics.force(np.nextafter(self.times, self.times.mean()), state, self.sides)
             noise = np.median(np.nan_to_num(np.abs(nudged - force)), axis=1, keepdims=True)
             misfit = np.maximum(misfit - 3 * noise, 0.0)
@@ -196,12 +196,12 @@ class _Window:
 class _Factors:
     """A QR factorisation. The normal equations would lose half the digits of a stiff window."""
 
-    def __init__(self, matrix: Array, lengths: Array) -> None:
-        self.count = len(lengths)
-        self.qr, self.tau = lapack.dgeqrt(min(16, *matrix.shape), matrix)[:2]
+    def __init__(self, matrix: Array, coordinates: int) -> None:
+        self.count = coordinates
+        self.qr, self.reflectors = lapack.dgeqrt(min(16, *matrix.shape), matrix)[:2]
 
     def solve(self, residuals: Array) -> Array:
-        rotated = lapack.dgemqrt(self.qr, self.tau, residuals[:, None], trans="T")[0]
+        rotated = lapack.dgemqrt(self.qr, self.reflectors, residuals[:, None], trans="T")[0]
         step, singular = lapack.dtrtrs(self.qr, rotated)
         step = step[: self.qr.shape[1]].reshape(self.count, -1)
         return step * np.nan if singular else step
