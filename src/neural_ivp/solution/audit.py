@@ -113,8 +113,8 @@ def _unjudged(theirs: Observations, differences: Differences, problem: Problem) 
     remarks = []
     if left := len(theirs.times) - len(differences.times):
         remarks.append(
-            f"{left} of its {len(theirs.times)} rows {'is' if left == 1 else 'are'} not judged: "
-            "only positions count, at times where our own solution is valid."
+            f"{left} of its {len(theirs.times)} rows can't be judged: "
+            "our own solution is not valid there, or they hold no position."
         )
     if absent := [n for n in problem.coordinates[: problem.visible] if n not in differences.names]:
         remarks.append(f"It has no {', '.join(absent)}.")

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from neural_ivp.problem.text import look_alike, plain
 
-_UNIT = re.compile(r"(.+?) ?(?:[(\[](.*)[)\]]|/ ?(?!dt$)(.+))")
+_UNIT = re.compile(r"(.+?) ?(?:[(\[](.*)[)\]]|/ ?(?!dt\b)(.+))")
 _SIGMA = r"(?i:sigma|σ|error|err|stdev|stddev|std|sd|uncertainty|unc|±)"
 _SIGMA_OF = [
     re.compile(pattern)

@@ -21,9 +21,17 @@ _SPARSE = 60  # rows; a line through fewer would suggest values that the file do
 def draw(samples: Samples) -> Drawing | None:
     run = samples.run
     differences, audit, tolerance = run.differences, run.audit, run.settings.tolerance
-    if differences is None or audit is None or audit.error is None:
+    if (
+        differences is None
+        or audit is None
+        or audit.valid_from is None
+        or audit.valid_until is None
+    ):
         return None
-    peaks = differences.peaks.max(axis=1, keepdims=True)
+    # With this scale the curve leaves the tolerance where the audit says that it does.
+    within = (audit.valid_from <= differences.times) & (differences.times <= audit.valid_until)
+    peaks = differences.peaks[:, within].max(axis=1, keepdims=True, initial=0.0)
+    peaks = np.maximum(peaks, differences.peaks)
     relative = np.nan_to_num(np.abs(differences.errors), nan=np.inf, posinf=np.inf)
     relative /= np.where(peaks > 0, peaks, 1.0)
     worst = np.sort(np.argsort(-relative.max(axis=1), kind="stable")[:_MOST_PANELS])
@@ -51,7 +59,7 @@ def draw(samples: Samples) -> Drawing | None:
     say_if_zero(axes, errors)
     axes.axhline(float(ruler(tolerance)), color=GREY, linewidth=1, linestyle=":", label="tolerance")
     for edge in {audit.valid_from, audit.valid_until} - {run.problem.initial_time}:
-        if edge is not None and differences.times[0] < edge < differences.times[-1]:
+        if differences.times[0] < edge < differences.times[-1]:
             label = "within tolerance up to here"
             axes.axvline(float(time(edge)), color=UNTRUSTED, lw=0.9, dashes=(4, 3), label=label)
     legend_on_top(figure)
@@ -59,6 +67,7 @@ def draw(samples: Samples) -> Drawing | None:
     some = " in the coordinates where it is worst" * (len(worst) < len(differences.names))
     caption = (
         f"The checked trajectory and the networks'{some}. Below is its error at its own times, "
-        "relative to the coordinate's largest size on the whole interval."
+        "relative to the coordinate's largest size: on the part that is within tolerance, and "
+        "beyond it up to that time."
     )
     return Drawing(figure, "Audit", caption)

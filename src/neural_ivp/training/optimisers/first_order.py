@@ -34,7 +34,10 @@ class FirstOrder(IntervalMethod):
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         super().prepare(grid)
         shared = self.settings.optimiser
-        self._groups: list[tuple[OptimiserSettings, list[Tensor]]] = [(shared, self.unknowns())]
+        self._groups: list[tuple[OptimiserSettings, list[Tensor]]] = [
+            (shared, []),
+            *self.other_groups(),
+        ]
         for name, network in zip(self.problem.coordinates, self.networks.networks(), strict=True):
             if name in shared.per_coordinate:
                 self._groups.append((shared.per_coordinate[name], []))
@@ -47,8 +50,8 @@ class FirstOrder(IntervalMethod):
         )
         return self.optimisers
 
-    def unknowns(self) -> list[Tensor]:
-        """What is trained besides the networks."""
+    def other_groups(self) -> list[tuple[OptimiserSettings, list[Tensor]]]:
+        """What is trained besides the networks, each with its settings."""
         return []
 
     def step(self, module: LightningModule) -> None:

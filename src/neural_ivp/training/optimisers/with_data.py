@@ -9,15 +9,19 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from neural_ivp._errors import InputError
+from neural_ivp.config.settings import OptimiserSettings
 from neural_ivp.problem import Problem
 from neural_ivp.problem.readings import Readings
 from neural_ivp.problem.variation import Chart, Variation
+from neural_ivp.training.cost import Weighting
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.interval import Evaluation
 from neural_ivp.training.method import Outcome
 from neural_ivp.training.optimisers.first_order import FirstOrder
 
 _FIRST, _LAST = 10.0, 0.01  # w, for each τ of the interval
+_RESCALE_EVERY = 50  # epochs
+_HASTE = 10.0  # the unknowns' learning rate, over the weights'
 
 
 class FirstOrderWithData(FirstOrder):
@@ -40,10 +44,13 @@ class FirstOrderWithData(FirstOrder):
         self._data_inputs = self._tensor(
             (readings.times - problem.initial_time) / problem.scales.time
         )
+        self._tau = problem.scales.time
         return super().prepare(grid)
 
-    def unknowns(self) -> list[Tensor]:
-        return [self._u]
+    def other_groups(self) -> list[tuple[OptimiserSettings, list[Tensor]]]:
+        """An unknown must cover alone a distance that thousands of weights share."""
+        shared = self.settings.optimiser
+        return [(replace(shared, lr=_HASTE * (shared.lr or 0.0)), [self._u])]
 
     def evaluate(self, masks: Tensor | None = None) -> Evaluation:
         inputs = torch.cat((self.inputs, self._data_inputs.to(self.inputs)))
@@ -70,22 +77,31 @@ class FirstOrderWithData(FirstOrder):
             self._adopt()
         except InputError:  # the problem has no meaning with these values, so the last ones stay
             self._u.data.copy_(before)
+        if self.epoch % _RESCALE_EVERY == 0:
+            self._rescale(self._present.problem.scales.time)
 
     def outcome(self) -> Outcome:
         return replace(super().outcome(), fitted=self._fitted())
 
     def state_dict(self) -> dict[str, Any]:
-        return super().state_dict() | {"unknowns": self._u.detach()}
+        return super().state_dict() | {"unknowns": self._u.detach(), "tau": self._tau}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         super().load_state_dict(state)
         self._u.data.copy_(state["unknowns"])
         self._adopt()
+        self._rescale(state["tau"])
+
+    def _rescale(self, tau: float) -> None:
+        """The equations weigh τ⁴, so the τ of a guess that is off by 3 misweighs them 81-fold."""
+        weighting = Weighting(self.problem, self.settings.cost)
+        self._tau, self.cost = tau, weighting.cost(tau, self.problem.scales.lengths, self.weights)
+        self.share(self.ranks)
 
     def _weight(self) -> float:
         first, last = self.problem.time
         done = self.epoch / self.settings.epochs
-        return (last - first) / self.problem.scales.time * _FIRST * (_LAST / _FIRST) ** done
+        return (last - first) / self._tau * _FIRST * (_LAST / _FIRST) ** done
 
     def _adopt(self) -> None:
         """Give the force and the initial values the unknowns as they now are."""

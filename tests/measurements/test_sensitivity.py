@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+import torch
+
+import neural_ivp
+
+PROBLEMS = {
+    "a Lagrangian, with formulas of the parameters": {
+        "lagrangian": "m*l^2*q'^2/2 + m*g*l*cos(q)",
+        "parameters": {"m": 0.3, "l": 0.8, "g": "12*l", "swing": 1.2},
+        "initial": {"q": "swing/l", "q'": 0.4},
+        "time": [0, 3],
+    },
+    "mixed orders, both ways from a time that is a parameter": {
+        "equations": ["f''' = -a*f*f'' + sin(t)", "s' = f' - b*s"],
+        "parameters": {"a": 0.5, "b": 1.5, "t0": 0.7},
+        "initial": {"f": 0.2, "f'": 0.1, "f''": 0.3, "s": 1},
+        "initial_time": "t0",
+        "time": [0, 3],
+    },
+    "switches that parameters move": {
+        "equations": ["x'' = -x + where(t > on, push, 0) - where(x > wall, 2, 0)"],
+        "parameters": {"on": 0.83, "push": 0.5, "wall": 0.4},
+        "initial": {"x": 0, "x'": 1},
+        "time": [0, 3],
+    },
+    "a first-order equation that jumps": {
+        "equations": ["y' = where(y < level, 2 - y, 0.2*k*y)"],
+        "parameters": {"level": 1.3, "k": 1},
+        "initial": {"y": 0.1},
+        "time": [0, 3],
+    },
+    "stiff": {
+        "equations": ["y' = -k*(y - cos(w*t))"],
+        "parameters": {"k": 1e3, "w": 2},
+        "initial": {"y": 2},
+        "time": [0, 3],
+    },
+    "two endpoints": {
+        "lagrangian": "q'^2/2 + g*cos(q)",
+        "parameters": {"g": 0.5, "end": 1},
+        "initial": {"q": 0.2},
+        "final": {"q": "end^2"},
+        "time": [0, "3.1*end"],
+    },
+}
+TIMES = np.array([0.0, 0.002, 0.31, 0.7, 1.234, 2.5, 3.0])
+
+
+def solve(problem):
+    return neural_ivp.solve(problem, reference="none")
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_derivatives_match_finite_differences(name):
+    problem = PROBLEMS[name]
+    solution = solve(problem)
+    derivatives = solution.sensitivity(TIMES)
+    entries = [(section, key) for section in ("parameters", "initial") for key in problem[section]]
+    assert len(derivatives) == len(entries)
+    for section, key in entries:
+        written = problem[section][key]
+        h = 1e-5 * (1 if isinstance(written, str) else max(1, written))
+        above, below = (
+            solve(problem | {section: problem[section] | {key: f"{written} + ({step})"}})(TIMES)
+            for step in (h, -h)
+        )
+        expected = (above - below) / (2 * h)
+        found = derivatives[key.replace("''", "_ddot").replace("'", "_dot")]
+        assert (found - expected).abs().max() <= 1e-6 * expected.abs().max() + 1e-12 / h, key
+
+
+def test_complex_values_are_differentiated_by_their_parts():
+    problem = {
+        "equations": ["z' = p*z"],
+        "parameters": {"p": -0.2 + 3j},
+        "initial": {"z": 1 + 1j},
+        "time": [0, 3],
+    }
+    growth = np.exp((-0.2 + 3j) * TIMES)
+    by_p = TIMES * (1 + 1j) * growth
+    expected = {"p_re": by_p, "p_im": 1j * by_p, "z_re": growth, "z_im": 1j * growth}
+    derivatives = solve(problem).sensitivity(TIMES)
+    assert list(derivatives) == list(expected)
+    for name, found in derivatives.items():
+        np.testing.assert_allclose(found.numpy() @ [1, 1j], expected[name], atol=1e-7)
+
+
+def test_names_choose_and_are_checked():
+    solution = solve("harmonic")
+    t = torch.linspace(0, 10, 7, dtype=torch.float64)
+    ((name, found),) = solution.sensitivity(t, "q'").items()
+    assert name == "q'"
+    torch.testing.assert_close(found, t.sin()[:, None], rtol=0, atol=1e-8)
+    with pytest.raises(neural_ivp.InputError, match="Did you mean q_dot"):
+        solution.sensitivity(t, ["qdot"])
+    with pytest.raises(neural_ivp.InputError, match="outside the solved interval"):
+        solution.sensitivity(11)
