@@ -1,17 +1,18 @@
-"""One pass over the interval: choose each window, accept or refuse it, and follow switches."""
+"""One pass over the interval: choose each window, and accept or refuse it."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-import torch
 
 from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
-from neural_ivp.problem.scanning import Sides, first_crossing, hides_a_pulse, timed_margins
+from neural_ivp.problem.scanning import hides_a_pulse
 from neural_ivp.training.windows.basis import SPAN
+from neural_ivp.training.windows.leg import Leg
+from neural_ivp.training.windows.switches import meets_switch, stop_at_timed_switch
 from neural_ivp.training.windows.window import Attempt, WindowSolver
 
 HEADROOM = 8.0  # a window's target is at least this many times the hidden layers' floor
@@ -19,7 +20,6 @@ HEADROOM = 8.0  # a window's target is at least this many times the hidden layer
 _ORDER = 14  # a window's misfit grows about as this power of its length
 _CRAWL = 1000  # windows that, between them, must make some headway
 _HUGE = 1e280
-_MOST_FLIPS = 24  # of switches, with no progress between them
 
 
 @dataclass(frozen=True)
@@ -29,56 +29,6 @@ class Strictness:
     target: float  # for the misfit
     depth: float  # a component this far below its peak is still solved to relative accuracy
     growth: float  # e-foldings by which errors may grow, or a component decay, within a window
-
-
-@dataclass
-class Leg:
-    """The march from the initial time to one end of the interval."""
-
-    end: float
-    time: float
-    state: Array
-    sides: Sides
-    length: float  # of the next window
-    edges: list[float] = field(default_factory=list)
-    layers: list[Array] = field(default_factory=list)
-    switch: tuple[float, Sides] | None = None  # the next one: its time, and the sides after it
-    ideal: float = math.inf  # the length that the last window could have had
-    flips: int = 0
-    refusals: int = 0
-    undefined: bool = False
-    obstacle: str | None = None
-
-    @property
-    def direction(self) -> float:
-        return math.copysign(1.0, self.end - self.time)
-
-    @property
-    def active(self) -> bool:
-        return self.time != self.end and self.obstacle is None
-
-    def state_dict(self) -> dict[str, Any]:
-        return vars(self) | {
-            "time": float(self.time),
-            "length": float(self.length),
-            "ideal": float(self.ideal),
-            "state": self.state.tolist(),
-            "sides": self.sides.tolist(),
-            "edges": torch.tensor(self.edges, dtype=torch.float64),
-            "layers": torch.tensor(np.array(self.layers)),
-            "switch": self.switch and (float(self.switch[0]), self.switch[1].tolist()),
-        }
-
-    @classmethod
-    def from_state_dict(cls, state: dict[str, Any]) -> "Leg":
-        arrays = {
-            "state": np.array(state["state"]),
-            "sides": np.array(state["sides"], dtype=bool),
-            "edges": state["edges"].tolist(),
-            "layers": list(state["layers"].numpy()),
-            "switch": state["switch"] and (state["switch"][0], np.array(state["switch"][1])),
-        }
-        return cls(**state | arrays)
 
 
 class March:
@@ -134,7 +84,7 @@ class March:
         acceptable, factor = self._review(attempt, leg, length, floors)
         if not acceptable:
             self._refuse(leg, attempt, length * factor)
-        elif not self._meets_switch(leg, attempt, end):
+        elif not meets_switch(self.problem, self.networks, leg, attempt, end):
             self._plan(leg, attempt, length, factor)
             sizes = np.abs(attempt.states).max(axis=1)
             self.clipped |= bool(((sizes > 0) & (sizes < floors)).any())
@@ -171,29 +121,12 @@ class March:
 
     def _next_end(self, leg: Leg) -> float:
         """Where the next window ends: a switch that is known beforehand becomes its edge."""
-        dynamics = self.problem.dynamics
         limit = leg.switch[0] if leg.switch else leg.end
         remaining = abs(limit - leg.time)
         end = limit
         if remaining > 1.1 * leg.length:  # two equal windows are better than one and a sliver
             end = leg.time + leg.direction * min(leg.length, remaining / 2)
-        while dynamics.switch_count and dynamics.timed.any() and leg.flips < _MOST_FLIPS:
-            margins = timed_margins(self.problem, leg.sides)
-            crossing = first_crossing(margins, np.linspace(leg.time, end, 1025))
-            if crossing is None:
-                break
-            sides = leg.sides.copy()
-            sides[dynamics.timed] ^= margins(np.array(crossing[1:]))[:, 0] < 0
-            # Of the two neighbouring floats, the jump is at the one nearer to the margin's zero.
-            time = crossing[int(np.abs(margins(np.array(crossing))).min(axis=0).argmin())]
-            if abs(time - leg.time) > _resolution(leg.time, end):
-                leg.switch = time, sides
-                return time
-            if abs(end - leg.time) <= _resolution(leg.time, end):
-                break
-            leg.sides = sides
-            leg.flips += 1
-        return end
+        return stop_at_timed_switch(self.problem, leg, end)
 
     def _review(
         self, attempt: Attempt, leg: Leg, length: float, floors: Array
@@ -242,38 +175,6 @@ class March:
         decay = sizes.max(axis=1) / sizes[:, -sizes.shape[1] // 3 :].max(axis=1)
         return max(float((rates.real * duration).max(axis=1).mean()), math.log(decay.max()) / 1.5)
 
-    def _meets_switch(self, leg: Leg, attempt: Attempt, end: float) -> bool:
-        """Whether the solution crosses a switch, so that the window must be solved up to there."""
-        dynamics = self.problem.dynamics
-        if not dynamics.switch_count or dynamics.timed.all():
-            return False
-        edges = np.array(sorted((leg.time, end)))
-        window = Trajectory(self.networks, SPAN, edges, attempt.layer[None])
-        signs = np.where(leg.sides, 1.0, -1.0)[:, None] * ~dynamics.timed[:, None]
-
-        def margins(t: Array) -> Array:
-            return signs * dynamics.switches(t, self.solver.layout.state(window(t)), leg.sides)
-
-        crossing = first_crossing(margins, attempt.times)
-        if crossing is None or abs(end - crossing[1]) <= 10 * _resolution(leg.time, end):
-            return False
-        time = crossing[1]
-        # Switches on one surface, such as the two of sign(x), flip together despite rounding.
-        sides = leg.sides ^ (margins(np.array([time, time + 1e-10 * (end - leg.time)])) < 0)[:, 1]
-        if (sides == leg.sides).all():
-            return False  # it only grazed the switch, to within rounding
-        if abs(time - leg.time) > _resolution(leg.time, end):
-            leg.switch = time, sides
-        else:
-            leg.sides, leg.switch = sides, None
-        leg.flips += 1
-        if leg.flips > _MOST_FLIPS:
-            leg.obstacle = (
-                f"The force switches back and forth without end at t = {leg.time:.8g}, as dry "
-                "friction does when it sticks. Smooth the jump, say sign(v) to tanh(v/1e-6)."
-            )
-        return True
-
     def _accept(self, leg: Leg, attempt: Attempt, end: float) -> None:
         if abs(end - leg.time) > 1e-8 * leg.length:
             leg.flips = 0
@@ -317,8 +218,3 @@ class March:
         if leg.undefined:
             return f"The force is undefined {near}. Check the domain of its formulas there."
         return f"The force blows up or is undefined {near}. {remedy}"
-
-
-def _resolution(start: float, end: float) -> float:
-    """The least span of time that a window from `start` to `end` can tell from none."""
-    return max(1e-14 * abs(end - start), 4 * math.ulp(start))
