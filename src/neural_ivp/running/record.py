@@ -16,7 +16,7 @@ from neural_ivp._files import write_atomically
 RECORD = "run.json"
 FORMAT = 1
 _KIND = "neural-ivp run"
-_PACKAGES = ("neural-ivp", "torch", "lightning", "numpy", "scipy", "sympy", "hydra-core")
+_PACKAGES = ("neural-ivp", "torch", "lightning", "numpy", "scipy", "hydra-core")
 
 
 @dataclass(frozen=True)
