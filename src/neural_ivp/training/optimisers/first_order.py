@@ -45,9 +45,10 @@ class FirstOrder(IntervalMethod):
             group[1].extend(p for p in network.parameters() if p.requires_grad)
         self._groups = [(self._complete(own), group) for own, group in self._groups if group]
         self.optimisers = [_build(own, group) for own, group in self._groups]
-        self._evaluate: Callable[[Tensor | None], Evaluation] = (
-            torch.compile(self.evaluate) if self.settings.compile else self.evaluate
-        )
+        self._evaluate: Callable[[Tensor | None], Evaluation] = self.evaluate
+        if self.settings.compile:
+            self.evaluate()  # a first call generates the force's code, and would split the graph
+            self._evaluate = torch.compile(self.evaluate)
         return self.optimisers
 
     def other_groups(self) -> list[tuple[OptimiserSettings, list[Tensor]]]:
