@@ -202,6 +202,19 @@ def test_columns_that_scatter_unequally_get_their_own_variances():
         assert solution.standard_errors[name] == pytest.approx(np.sqrt(squares / 29 / (T @ T)))
 
 
+def test_initial_values_alone_can_be_fitted():
+    data = {"t": T, "x": 2 * np.cos(T) - np.sin(T)}
+    problem = oscillator(equations=["x'' = -x"], parameters=None, data=data, fit=["x", "x_dot"])
+    assert solve(problem).fitted == pytest.approx({"x": 2, "x_dot": -1}, rel=1e-9)
+
+
+def test_data_without_fit_is_only_compared():
+    solution = solve(decay(fit=None))
+    assert (solution.status, solution.fitted) == ("converged", None)
+    assert solution(1).item() == pytest.approx(np.exp(-0.4))
+    assert "Warning" in solution.message
+
+
 def test_a_fit_that_is_cut_short_is_not_converged():
     solution = solve(oscillator(parameters={"gamma": 0.45, "omega": 0.7}), epochs=20)
     assert solution.error_estimate < 1e-8

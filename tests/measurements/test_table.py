@@ -123,5 +123,5 @@ def test_columns_from_python_are_read_like_a_file():
     assert read_observations(columns, "xy", (0, 10)).to_plain() == EXPECTED
     with pytest.raises(InputError, match="differ in length: t has 2, x has 1"):
         read_observations({"t": [0, 1], "x": [1]}, "xy")
-    with pytest.raises(InputError, match="row 2: x: .* is not a real number"):
+    with pytest.raises(InputError, match=r"row 2: x: .* is not a real number"):
         read_observations({"t": [0, 1], "x": [1, [2]]}, "xy")
