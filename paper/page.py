@@ -72,16 +72,17 @@ def _lines(page: Gallery, runs: Mapping[str, SavedRun]) -> None:
     lines = [runs[f"harmonic_{duration}"] for duration in HARMONIC_TIMES]
     caption = "The line of least cost on [0, T], for s0 = 0.5 and v0 = 1. Each point is one run."
     page.show("harmonic", linear.harmonic(lines), caption)
-    page.paragraph(
-        "A line can't follow a curve, so these runs miss the tolerance unless T is small."
-    )
+    page.paragraph("A line can't follow a curve, so these runs miss the tolerance.")
     page.list_runs(lines)
 
 
 def _pendulum(page: Gallery, runs: Mapping[str, SavedRun]) -> None:
     swings = {name: runs[f"pendulum_{name}"] for name in PENDULUMS}
     page.heading("Pendulum")
-    caption = "The phase portrait by Adam, with the angle taken modulo 2π."
+    caption = (
+        "The phase portrait by Adam, with the angle taken modulo 2π. The unstable trajectory is "
+        "truly the dot alone: a line from it is a network that lets the pendulum fall."
+    )
     page.show("pendulum_portrait", pendulum.portrait(swings), caption)
     caption = f"The terms of the cost. The legends number the presets. {_MEDIANS}"
     page.show("pendulum_metrics", pendulum.metrics(swings), caption)

@@ -54,10 +54,11 @@ def metrics(runs: Mapping[int, SavedRun]) -> Figure:
             metric, name = column.split("/")
             panel.set_yscale("log")
             panel.set_title(f"{_METRICS[metric]}, ${name}$")
-    action.set_title(r"action, $\Delta t \sum L$")
+    action.set_title(r"action, $\Delta t\,\Sigma L$")
     distance.set(yscale="log")
     distance.set_title("distance from RK4's action")
     for panel in axes[-2:]:
         panel.set_xlabel("epoch")
+        panel.locator_params(axis="x", nbins=5)
     legend_on_top(figure)
     return figure

@@ -22,9 +22,8 @@ def portrait(runs: Mapping[str, SavedRun]) -> Figure:
     for name, run in runs.items():
         kind = name.partition("_")[0]
         colour = COLOURS[("closed", "open", "unstable").index(kind)]
-        if kind == "unstable":  # a single point, if all went well; wrapping would split it
-            axes.plot(*run.state, color=colour, marker="o", markevery=[0], label=kind)
-            continue
+        if kind == "unstable":  # a single point, unless the network lets it fall
+            axes.plot(*run.state[:, 0], "o", color=colour)
         axes.plot(*_wrapped(run.state), color=colour, linewidth=2.5, alpha=0.7, label=kind)
         axes.plot(*_wrapped(reference(run)), color=INK, linewidth=0.6, label="RK4")
     axes.set_xticks(np.pi * np.linspace(-1, 1, 5), ["−π", "−π/2", "0", "π/2", "π"])
@@ -38,9 +37,11 @@ def metrics(runs: Mapping[str, SavedRun]) -> Figure:
     for column, kind in enumerate(("closed", "open", "unstable")):
         panels = axes[column::3]
         for panel, (metric, label) in zip(panels, _METRICS.items(), strict=True):
-            for name, run in runs.items():
-                if name.startswith(kind):
-                    by_epoch(panel, run.metrics[metric], linewidth=1, label=name.partition("_")[2])
+            for name in (name for name in runs if name.startswith(kind)):
+                # These two mirror the other two, whose curves they would hide.
+                line = (0, (4, 4)) if name in ("open_3", "open_4") else "-"
+                number = name.partition("_")[2]
+                by_epoch(panel, runs[name].metrics[metric], lw=1.1, ls=line, label=number)
             panel.set(yscale="log", ylabel="" if column else label)
         panels[0].set_title(kind)
         panels[-1].set_xlabel("epoch")
