@@ -1,0 +1,47 @@
+"""Measure, store the results, and rewrite the tables and the plot of docs/performance.md."""
+
+import argparse
+import os
+from importlib import import_module
+
+from benchmarks.store import RESULTS, save
+
+# A section's function, which yields its rows, and what it measures.
+SECTIONS = {
+    "classical": ("classical.measure", "solve beside DOP853, Radau and LSODA"),
+    "epoch": ("epoch.measure", "an Adam epoch beside a plain PyTorch loop"),
+    "ladder": ("classical.ladder", "our error against time, on the peers' problems"),
+    "span": ("scaling.span", "ten and a hundred times the span"),
+    "grid": ("scaling.grid", "ten and a hundred times N_T, with Adam"),
+    "chains": ("scaling.chains", "4, 16 and 64 coupled masses"),
+    "evaluation": ("scaling.evaluation", "a solution at a million times"),
+    "systems": ("systems.measure", "the command's peak memory, for every built-in system"),
+    "tuning": ("race.tuning", "choose the peers' recipes (5 minutes)"),
+    "peers": ("race.peers", "neurodiffeq and DeepXDE (30 minutes)"),
+}
+
+
+def main() -> None:
+    listing = "\n".join(f"  {name:12}{text}" for name, (_, text) in SECTIONS.items())
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks",
+        description=__doc__,
+        epilog=f"sections:\n{listing}\n  {'report':12}measure nothing",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("sections", nargs="*", metavar="section", help="default: all")
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if unknown := [name for name in chosen if name not in (*SECTIONS, "report")]:
+        parser.error(f"there is no section {unknown[0]}. Choose from {', '.join(SECTIONS)}, report")
+    # NumPy and torch read these on import, here and in every process that a section starts.
+    for library in ("OMP", "MKL", "OPENBLAS"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    for name, (path, _) in SECTIONS.items():
+        if name in chosen:
+            module, function = path.split(".")
+            save(RESULTS, name, getattr(import_module(f"benchmarks.{module}"), function)())
+    import_module("benchmarks.report").write()
+
+
+if __name__ == "__main__":
+    main()

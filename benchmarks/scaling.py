@@ -1,0 +1,102 @@
+"""How time and memory grow with the span, the grid, the coordinates and the times asked for."""
+
+import tracemalloc
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from benchmarks.epoch import OPTIONS, Blocks
+from benchmarks.problems import QUASIPERIODIC, chain, checked_error, error
+from benchmarks.store import Row
+from benchmarks.timing import in_turn, isolated, peak_megabytes, timed
+from neural_ivp.api import prepare
+from neural_ivp.config.selection import open_problem
+from neural_ivp.solution.run import execute
+
+
+def span() -> Iterator[Row]:
+    """Windows work in NumPy, whose allocations `tracemalloc` counts exactly."""
+    cases = [replace(QUASIPERIODIC, end=end) for end in (15, 150, 1500)]
+    runs = in_turn(*(case.solve for case in cases), repeats=3)
+    for case, (seconds, solution) in zip(cases, runs, strict=True):
+        tracemalloc.start()
+        case.solve()
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        found = checked_error(solution, case.times, case.truth())
+        yield {"size": case.end, "seconds": seconds, "megabytes": peak / 1e6, "error": found}
+
+
+def grid() -> list[Row]:
+    return isolated(_grid, (300, 3000, 30000))
+
+
+def _grid(sizes: tuple[int, ...]) -> list[Row]:
+    """Memory is the rise of the process's peak above that of a tiny grid, so sizes must ascend."""
+
+    def train(steps: int) -> tuple[float, float]:
+        blocks = Blocks(max(1, 6000 // max(steps, 300)))
+        options = OPTIONS | {"N_T": steps, "epochs": 4 * blocks.size}
+        run = execute(*prepare("henon", options), [blocks])
+        return blocks.per_epoch, run.metrics.table()["cost"][0]
+
+    train(10)
+    floor = peak_megabytes()
+    rises = []
+    for steps in sizes:
+        train(steps)
+        rises.append(peak_megabytes() - floor)
+    rounds = [[train(steps) for steps in sizes] for _ in range(3)]
+    seconds, costs = np.median(rounds, axis=0).T.tolist()
+    if not np.ptp(costs) < 0.02 * costs[0]:  # they are sums for the same integral
+        raise RuntimeError(f"The first cost depends on N_T: {costs}.")
+    return [
+        {"size": steps, "seconds": each, "megabytes": rise}
+        for steps, each, rise in zip(sizes, seconds, rises, strict=True)
+    ]
+
+
+def chains() -> Iterator[Row]:
+    for masses in (4, 16, 64):
+        yield isolated(_chain, masses)
+
+
+def _chain(masses: int) -> Row:
+    """It has a process of its own, since derived equations are cached."""
+    chain(2, 1).solve()
+    case = chain(masses, 10)
+    derivation, _ = timed(lambda: open_problem(case.source).dynamics.linearise(0, case.initial))
+    seconds, solution = timed(case.solve)
+    [(scipy_seconds, _)] = in_turn(partial(case.integrate, "DOP853", 1e-12), repeats=3)
+    return {
+        "masses": masses,
+        "derivation_seconds": derivation,
+        "seconds": seconds,
+        "error": checked_error(solution, case.times, case.truth()),
+        "megabytes": peak_megabytes(),
+        "scipy_seconds": scipy_seconds,
+    }
+
+
+def evaluation() -> Iterator[Row]:
+    yield isolated(_evaluation, 10**6)
+
+
+def _evaluation(count: int) -> Row:
+    case = QUASIPERIODIC
+    times = np.linspace(0, case.end, count)
+    solution, dense = case.solve(), case.integrate("DOP853", 2.3e-14)
+    seconds, positions = timed(lambda: solution(times))
+    megabytes = peak_megabytes()
+    scipy_seconds, truth = timed(lambda: dense(times))
+    if not (found := error(positions, truth)) <= (solution.tolerance or 0):
+        raise RuntimeError(f"The error at {count} times is {found:.1e}.")
+    return {
+        "count": count,
+        "seconds": seconds,
+        "error": found,
+        "megabytes": megabytes,
+        "scipy_seconds": scipy_seconds,
+    }
