@@ -87,6 +87,28 @@ KINDS = {
         [0, 100],
         lambda t: 1 + np.sqrt(np.pi) / 200 * special.erfc((50.3 - t) / 0.01),
     ),
+    "flat-topped pulse": (
+        "y' = 1 + 1/(1 + ((t - 37.3)/0.01)^20)",
+        {"y": 1},
+        [0, 100],
+        lambda t: (
+            1
+            + t
+            + 0.01 * np.pi / 10 / np.sin(np.pi / 20) * (np.sign(np.round(t - 37.3, 6)) + 1) / 2
+        ),
+    ),
+    "removable singularity": (
+        "y' = sin(t - 3.3)/(t - 3.3)",
+        {"y": 0},
+        [0, 10],
+        lambda t: special.sici(t - 3.3)[0] + special.sici(3.3)[0],
+    ),
+    "relaxing onto a kink": (
+        "y' = where(y > 20, 20 - y, 40 - 2*y)",
+        {"y": 80},
+        [0, 100],
+        lambda t: 20 + 60 * np.exp(-t),
+    ),
     "brief switch": (
         "y' = where((t - 5)^2 < 2^-20, 512, 0)",
         {"y": 0},
@@ -114,6 +136,27 @@ def test_kind_of_problem_matches_its_closed_form(kind):
     t = np.linspace(*time, 2001)
     assert solution.status == "converged"
     assert error(solution, t, exact(t)) < 1e-8
+
+
+@pytest.mark.parametrize(("power", "start"), [(12, 1e4), (24, 1e3), (50, 1e3)])
+def test_a_particle_bounces_off_a_steep_wall_that_it_meets_from_afar(power, start):
+    problem = {
+        "lagrangian": f"r'^2/2 - 1/r^{power}",
+        "initial": {"r": start, "r'": -1},
+        "time": [0, 1.7 * start],
+    }
+    solution = neural_ivp.solve(problem)
+    # It leaves as if from a hard wall at this radius, by the integral of dr/v.
+    wall = 2 ** (1 / power) * special.beta(1 - 1 / power, 0.5) * (0.5 - 1 / power)
+    assert solution.status == "converged"
+    assert solution([1.7 * start]).item() == pytest.approx(0.7 * start + 2 * wall, rel=1e-8)
+
+
+def test_a_wild_guess_of_a_coordinates_size_is_outgrown():
+    diode = "1e-6*v' = 1e-12*(exp((5*sin(100*pi*t) - v)/0.025) - 1) - v/1e4"
+    solution = neural_ivp.solve({"equations": [diode], "initial": {"v": 0}, "time": [0, 0.025]})
+    assert solution.status == "converged"
+    assert 4.4 < solution([0.005]).item() < 4.6  # the drive's peak, less the diode's drop
 
 
 def test_solves_both_ways_from_an_inner_time():

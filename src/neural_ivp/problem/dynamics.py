@@ -47,11 +47,12 @@ class Dynamics:
         self._model, self._values, self._written = model, values, written
         self._equations = equations = derive(model)
         self._parameters = by_part(values)
-        switches, exponents = _features(equations)
+        switches, exponents, denominators = _features(equations)
         self._functions: dict[Hashable, Callable[..., Any]] = {}
         self._m, self._d = len(equations.force), len(equations.state)
         self.switch_count = len(switches)
         self.exponent_count = len(exponents)
+        self.denominator_count = len(denominators)
         self.has_lagrangian = equations.lagrangian is not None
         self.conserves_energy = equations.conserves_energy
         # Which switches depend on t alone.
@@ -114,6 +115,10 @@ class Dynamics:
         They change smoothly across a pulse that is too narrow for samples of f to show.
         """
         return self._numpy("exponents", self.exponent_count, t, y, sides)
+
+    def denominators(self, t: ArrayLike, y: ArrayLike) -> NDArray:
+        """What f divides by, as (denominator_count, *batch). They show a steep wall from afar."""
+        return self._numpy("denominators", self.denominator_count, t, y, None)
 
     def lagrangian(self, t: Any, y: Array) -> Array:
         """L, as (*batch). Takes tensors too."""
@@ -178,9 +183,9 @@ class Dynamics:
 
 
 @functools.lru_cache(maxsize=64)
-def _features(equations: Equations) -> tuple[tuple[Node, ...], tuple[Node, ...]]:
-    """The force's distinct switches, and the arguments of its exponentials."""
-    switches, exponents = [], []
+def _features(equations: Equations) -> tuple[tuple[Node, ...], ...]:
+    """The force's distinct switches, the arguments of its exponentials, and its denominators."""
+    switches, exponents, denominators = [], [], []
     # A step in a potential leaves no trace in the force, so the Lagrangian is searched as well.
     lagrangian = [equations.lagrangian] if equations.lagrangian else []
     for node in walk([*equations.force, *lagrangian]):
@@ -191,7 +196,11 @@ def _features(equations: Equations) -> tuple[tuple[Node, ...], tuple[Node, ...]]
             exponents.append(node.args[0])
         elif node.op == "power" and node.args[0].static:
             exponents.append(node.args[1] * call("log", node.args[0]))
-    return _varying(switches), _varying(exponents)
+        elif node.op == "divide":
+            denominators.append(node.args[1])
+        elif node.op == "power" and not (node.args[1].op == "number" and node.args[1].value > 0):
+            denominators.append(node.args[0])
+    return _varying(switches), _varying(exponents), _varying(denominators)
 
 
 def _varying(nodes: list[Node]) -> tuple[Node, ...]:
@@ -206,7 +215,7 @@ def _compile(
     frozen: bool,
     for_torch: bool,
 ) -> Program:
-    switches, _ = _features(equations)
+    switches, _, _ = _features(equations)
     outputs = _outputs(equations, what)
     if along is not None:
         outputs = _jacobian(outputs, along)
@@ -214,7 +223,7 @@ def _compile(
 
 
 def _outputs(equations: Equations, what: str) -> Sequence[Node]:
-    switches, exponents = _features(equations)
+    switches, exponents, denominators = _features(equations)
     along_state = [((variable, ONE),) for variable in equations.state]
     match what:
         case "force":
@@ -227,6 +236,8 @@ def _outputs(equations: Equations, what: str) -> Sequence[Node]:
             return _jacobian(switches, [((TIME, ONE),), *along_state])
         case "exponents":
             return exponents
+        case "denominators":
+            return denominators
     if equations.lagrangian is None:
         raise ValueError(f"A problem given by equations has no {what}: check has_lagrangian.")
     return equations.momenta if what == "momenta" else [getattr(equations, what)]

@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp.problem import Dynamics, Problem
+from neural_ivp.problem.layout import Layout
 
 Array = NDArray[np.float64]
 Sides = NDArray[np.bool_]
 
 _ZOOM = 33
+_MOST_DIPS = 33
+_WALL_ZOOMS = 9  # each comes 16 times nearer
 _FELT = 40.0  # exp(−40) is lost in float64
 _LEAP = 8.0
 
@@ -37,25 +40,28 @@ def frozen_linearisation(
     return force, jacobian
 
 
-def first_crossing(margins: Callable[[Array], Array], t: Array) -> tuple[float, float] | None:
+def first_crossing(
+    margins: Callable[[Array], Array], t: Array, dips: int = _MOST_DIPS
+) -> tuple[float, float] | None:
     """Bracket, to the last bit, the first time that any of `margins(t)`, (k, points), is negative.
 
     `t` runs in either direction, and its first point is not tested. A margin that dips towards
-    zero between two points is followed into the dip.
+    zero between two points is followed into the dip. Within a dip only one more is followed, so
+    that rounding noise can't make the search branch without end.
     """
     values = margins(t)
     negative = np.flatnonzero((values[:, 1:] < 0).any(axis=0)) + 1
     end = negative[0] if len(negative) else len(t)
-    brackets = [(t[i - 1], t[i + 1]) for i in _dips(values[:, :end], 0.0)]
+    brackets = [(t[i - 1], t[i + 1]) for i in _dips(values[:, :end], 0.0)[:dips]]
     if len(negative):
         brackets.append((t[end - 1], t[end]))
     for start, stop in brackets:
         finer = np.linspace(start, stop, _ZOOM)
         finer = finer[np.concatenate(([True], np.diff(finer) != 0))]
-        if len(finer) > 3 and abs(stop - start) > 1e-60:  # near t = 0 the bits never run out
-            if found := first_crossing(margins, finer):
-                return found
-        elif len(negative) and stop == t[end]:
+        divisible = len(finer) > 3 and abs(stop - start) > 1e-60  # near t = 0, bits never run out
+        if divisible and (found := first_crossing(margins, finer, 1)):
+            return found
+        if len(negative) and stop == t[end]:
             return float(start), float(stop)
     return None
 
@@ -65,7 +71,7 @@ def _dips(values: Array, level: float, leap: float = 0.0) -> NDArray[np.intp]:
     before, here, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
     rise = np.maximum(before, after) - here
     hidden = (here < before) & (here <= after) & (here - rise < level) & (rise > leap)
-    return np.flatnonzero(hidden.any(axis=0))[:_ZOOM] + 1
+    return np.flatnonzero(hidden.any(axis=0)) + 1
 
 
 def hides_a_pulse(dynamics: Dynamics, t: Array, state: Array) -> bool:
@@ -78,6 +84,46 @@ def hides_a_pulse(dynamics: Dynamics, t: Array, state: Array) -> bool:
         return False
     with np.errstate(invalid="ignore"):
         return len(_dips(np.abs(dynamics.exponents(t, state)), _FELT, _LEAP)) > 0
+
+
+def hidden_impulse(
+    problem: Problem, jets: Callable[[Array], Array], t: Array, state: Array
+) -> Array:
+    """The impulse of the force that a path misses between its samples, for each coordinate.
+
+    A wall such as 1/r¹² is lost in rounding a little way off, but its denominator dips there. Each
+    steep dip is followed down, and the residual is sampled on the way. The dip alone proves
+    nothing, since the singularity may be removable, as in sin(x)/x.
+    """
+    dynamics, layout = problem.dynamics, Layout(problem.orders)
+    impulse = np.zeros(len(layout.every))
+    if not dynamics.denominator_count:
+        return impulse
+
+    def residual(t: Array) -> tuple[Array, Array]:
+        path = jets(t)
+        sizes = np.abs(layout.highest(path) - dynamics.force(t, layout.state(path)))
+        return np.nan_to_num(sizes, posinf=0.0), np.abs(
+            dynamics.denominators(t, layout.state(path))
+        )
+
+    with np.errstate(all="ignore"):
+        denominators = np.abs(dynamics.denominators(t, state))
+        dips = [(k, i) for k, row in enumerate(denominators) for i in _dips(row[None], 0.0)]
+        if not dips:
+            return impulse
+        dips = dips[:_MOST_DIPS]
+        rows, places = (np.array(column) for column in zip(*dips, strict=True))
+        each, low, high = np.arange(len(dips)), t[places - 1], t[places + 1]
+        seen = 10 * residual(t[:: 1 + len(t) // 256])[0].max(axis=1)[:, None, None]
+        for _ in range(_WALL_ZOOMS):
+            finer = np.linspace(low, high, _ZOOM, axis=1)
+            sizes, values = (part.reshape(-1, *finer.shape) for part in residual(finer.ravel()))
+            spacing = np.abs(high - low)[:, None] / (_ZOOM - 1)
+            impulse = np.maximum(impulse, ((sizes - seen) * spacing).max(axis=(1, 2)))
+            lowest = np.clip(values[rows, each].argmin(axis=1), 1, _ZOOM - 2)
+            low, high = finer[each, lowest - 1], finer[each, lowest + 1]
+    return impulse
 
 
 def timed_margins(problem: Problem, sides: Sides) -> Callable[[Array], Array]:

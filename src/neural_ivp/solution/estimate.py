@@ -7,7 +7,7 @@ import numpy as np
 
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
-from neural_ivp.problem.scanning import hides_a_pulse
+from neural_ivp.problem.scanning import hidden_impulse, hides_a_pulse
 from neural_ivp.solution.accuracy import Mask, relative_error, valid_times
 from neural_ivp.solution.error_equation import ErrorTrace, trace_error
 from neural_ivp.solution.panels import Path
@@ -113,12 +113,17 @@ def _agree(path: Path, trace: ErrorTrace, change: Array, shared: Mask, tolerance
 
 
 def _is_blind(path: Path) -> bool:
-    """Whether two resolutions could agree only because both miss a pulse or an instability.
+    """Whether two resolutions could agree only because both miss a pulse, a wall or an instability.
 
     The window control rules these out as it goes, but nothing does on the whole interval.
     """
     dynamics, states = path.problem.dynamics, path.states
-    if hides_a_pulse(dynamics, path.times.ravel(), states.reshape(len(states), -1)):
+    samples = path.times.ravel(), states.reshape(len(states), -1)
+    impulse = hidden_impulse(path.problem, path.trajectory, *samples)
+    if (
+        hides_a_pulse(dynamics, *samples)
+        or (impulse > 1e-10 * path.sizes[path.layout.driven]).any()
+    ):
         return True
     some = slice(None, None, max(1, len(path.steps) * len(states) ** 2 // 2**16))
     rates = path.layout.eigenvalues(dynamics.linearise(path.times[some, 0], states[:, some, 0])[1])

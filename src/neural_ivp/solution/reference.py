@@ -58,7 +58,7 @@ def adaptive(problem: Problem, trajectory: Trajectory, name: str, rtol: float) -
     pieces: list[Piece] = []
     # Far from t = 0, the rounding of t itself is noise that no step size can get below.
     edges = trajectory.edges
-    rtol = min(max(rtol, 0.3 * math.ulp(np.abs(edges).min()) / np.diff(edges).max()), 1e-9)
+    rtol = min(max(rtol, 0.3 * math.ulp(np.abs(edges).min()) / np.diff(edges).max()), 1e-6)
 
     def jacobian(t: float, y: Array) -> Array:
         return np.nan_to_num(layout.rate(identity, dynamics.linearise(t, y)[1]), posinf=0, neginf=0)
@@ -123,7 +123,7 @@ def _stretches(problem: Problem, trajectory: Trajectory, end: float) -> list[tup
         ends, sizes = t[1:][t[1:] > start], sizes[:, t[1:] > start]
     else:
         ends, sizes = t[:-1][t[:-1] < start][::-1], sizes[:, t[:-1] < start][:, ::-1]
-    pulsed = dynamics.switch_count or dynamics.exponent_count
+    pulsed = dynamics.switch_count or dynamics.exponent_count or dynamics.denominator_count
     stretches = [(float(ends[0]), sizes[:, 0])]
     for stop, here in zip(ends[1:], sizes.T[1:], strict=True):
         previous, least = stretches[-1]

@@ -1,5 +1,7 @@
 """Decide whether a run converged, how far it can be trusted, and if it missed, why."""
 
+import math
+
 import numpy as np
 
 from neural_ivp.config.settings import Settings
@@ -36,11 +38,11 @@ def give_verdict(
     elif converged:
         message = f"The error is within the tolerance {tolerance:g} on the whole interval."
     else:
-        trusted = f"only from t = {valid_from:.8g} to {valid_until:.8g}"
+        trusted = f"only from t = {_span(valid_from, valid_until)}"
         sentences = [
             f"The error is within the tolerance {tolerance:g} "
             f"{trusted if valid_until > valid_from else 'on no part of the interval'}.",
-            None if estimated else outcome.cause or _cause(problem, settings, estimate),
+            None if estimated else outcome.cause or _cause(problem, settings, outcome, estimate),
             comparison and _about_reference(comparison, outcome, estimated),
         ]
         message = " ".join(sentence for sentence in sentences if sentence)
@@ -63,7 +65,7 @@ def give_verdict(
     )
 
 
-def _cause(problem: Problem, settings: Settings, estimate: Estimate) -> str:
+def _cause(problem: Problem, settings: Settings, outcome: Outcome, estimate: Estimate) -> str:
     """Why the error is too large, where the optimiser itself saw nothing wrong."""
     tolerance, name = settings.tolerance, settings.optimiser.name
     if estimate.undefined_at is not None:
@@ -74,6 +76,11 @@ def _cause(problem: Problem, settings: Settings, estimate: Estimate) -> str:
     if settings.cost.name == "action":
         return "The action has no minimum at the true path when the end is free. Use cost=residual."
     if name == "gauss_newton":
+        if _time_is_coarse(outcome, estimate, tolerance):
+            return (
+                "Float64 rounds t itself too coarsely, beside how fast the solution changes there. "
+                "Measure time from nearer that moment, or ask for a larger tolerance."
+            )
         if estimate.rounding > 1e-11:
             return (
                 "Chaos, or an instability, has used up the digits of float64: the trajectory "
@@ -93,6 +100,20 @@ def _cause(problem: Problem, settings: Settings, estimate: Estimate) -> str:
     return f"Training ended before the error was small enough. Try more epochs, or {remedy}."
 
 
+def _span(start: float, end: float) -> str:
+    """Two times, with enough digits to tell them apart."""
+    offset = max(abs(start), abs(end)) / (end - start) if end > start else 1.0
+    digits = min(8 + int(math.log10(max(offset, 1.0))), 17)
+    return f"{start:.{digits}g} to {end:.{digits}g}"
+
+
+def _time_is_coarse(outcome: Outcome, estimate: Estimate, tolerance: float) -> bool:
+    """Whether one bit of t matters in the window where the solution stops being valid."""
+    edges, t = outcome.trajectory.edges, estimate.valid[1]
+    length = np.diff(edges)[np.searchsorted(edges[1:-1], t, side="right")]
+    return bool(math.ulp(t) / length > max(0.01 * tolerance, 1e-13))
+
+
 def _collapsed(problem: Problem, estimate: Estimate) -> bool:
     """Whether, far from the initial time, the networks move much less than the solution does."""
     distance = np.abs(estimate.times - problem.initial_time)
@@ -106,8 +127,8 @@ def _about_reference(comparison: Comparison, outcome: Outcome, estimated: bool) 
     method, reliable = comparison.reference.method, comparison.reliable
     if reliable is not None and reliable != outcome.trajectory.time:
         sentence = (
-            f"The reference, {method}, is itself exhausted outside t = {reliable[0]:.8g} to "
-            f"{reliable[1]:.8g}: there it disagrees with a finer run of its own."
+            f"The reference, {method}, is itself exhausted outside t = {_span(*reliable)}: "
+            "there it disagrees with a finer run of its own."
         )
         return sentence + (" With reference=none the estimate alone decides." if estimated else "")
     if estimated:

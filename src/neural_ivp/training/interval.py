@@ -208,8 +208,8 @@ class IntervalMethod(Method):
             squares = (equation * equation) @ weights
             sums = self.ranks.add(np.concatenate((totals, squares.ravel())))
             rms = np.sqrt(sums[3:].reshape(squares.shape) / scales.time)
-            parts = [
-                [self.epoch],
+            parts: list[Array] = [
+                np.array([self.epoch]),
                 sums[:2],
                 rms.sum(axis=1) / members,
                 np.abs(initial).sum(axis=1) / members,

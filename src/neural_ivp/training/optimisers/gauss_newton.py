@@ -56,7 +56,7 @@ class GaussNewton(Method):
             self.stop()
         elif not march.active:
             self._review()
-        elif self.best and march.attempts > 8 * self.best[0].attempts + 500:
+        elif self.best and march.attempts > self._patience(*self.best[::2]):
             self.stop()  # the stricter pass asks for more than rounding allows
 
     def outcome(self) -> Outcome:
@@ -96,6 +96,12 @@ class GaussNewton(Method):
         self.passes += 1
         strictness = Strictness(target, wanted.depth, wanted.growth)
         return March(self.problem, self._frozen, self.solver, strictness, sizes)
+
+    def _patience(self, best: March, assessment: Assessment) -> float:
+        """Attempts that a retry may take. A pass that soon went wrong says little of the need."""
+        start, end = self.problem.time
+        valid = (assessment.valid[1] - assessment.valid[0]) / (end - start)
+        return 8 * best.attempts + (500 if valid > 0.1 else 5000)
 
     def _review(self) -> None:
         """Keep the best pass, and start a stricter one for as long as that helps."""

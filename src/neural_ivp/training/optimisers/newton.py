@@ -158,7 +158,10 @@ class Newton(Method):
         if self.bound <= enough:
             self.stop()
         elif windows > self._most_windows() or before / 2 < self.bound < 1e-3:
-            self.stop("More windows don't lower the error. Try a shorter interval.")
+            remedy = "Try a shorter interval."
+            if self.problem.dynamics.switch_count:
+                remedy = "They don't follow the Lagrangian's kinks and jumps: smooth these."
+            self.stop(f"More windows don't lower the error estimate. {remedy}")
         else:
             self._divide(windows)
             self.unknowns, self.steps = self.action.nearest(trajectory), 0

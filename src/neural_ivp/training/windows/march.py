@@ -9,7 +9,7 @@ import numpy as np
 from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
-from neural_ivp.problem.scanning import hides_a_pulse
+from neural_ivp.problem.scanning import hidden_impulse, hides_a_pulse
 from neural_ivp.training.windows.basis import SPAN
 from neural_ivp.training.windows.leg import Leg
 from neural_ivp.training.windows.switches import meets_switch, stop_at_timed_switch
@@ -80,11 +80,14 @@ class March:
         strictness = self.strictness
         floors = np.maximum(strictness.depth * np.maximum(self.peaks, self.sizes), 1e-250)
         attempt = self.solver.solve(leg.time, end, leg.state, leg.sides, floors, strictness.target)
-        length = abs(end - leg.time)
-        acceptable, factor = self._review(attempt, leg, length, floors)
-        if not acceptable:
+        length, window = abs(end - leg.time), None
+        if math.isfinite(attempt.misfit):
+            edges = np.array(sorted((leg.time, end)))
+            window = Trajectory(self.networks, SPAN, edges, attempt.layer[None])
+        acceptable, factor = self._review(attempt, leg, window, floors)
+        if window is None or not acceptable:
             self._refuse(leg, attempt, length * factor)
-        elif not meets_switch(self.problem, self.networks, leg, attempt, end):
+        elif not meets_switch(self.problem, leg, attempt, window, floors):
             self._plan(leg, attempt, length, factor)
             sizes = np.abs(attempt.states).max(axis=1)
             self.clipped |= bool(((sizes > 0) & (sizes < floors)).any())
@@ -129,25 +132,32 @@ class March:
         return stop_at_timed_switch(self.problem, leg, end)
 
     def _review(
-        self, attempt: Attempt, leg: Leg, length: float, floors: Array
+        self, attempt: Attempt, leg: Leg, window: Trajectory | None, floors: Array
     ) -> tuple[bool, float]:
         """Whether the window is good enough, and the factor for the next one's length."""
-        if not math.isfinite(attempt.misfit):
+        if window is None:
             return False, 0.5 if leg.refusals < 2 else 0.2
         ratio = self.strictness.target / max(attempt.misfit, 1e-300)
         if ratio < 1:
             factor = min(0.8, 0.85 * ratio ** (1 / _ORDER))
             return False, max(0.3, factor) if leg.refusals < 2 else min(0.3, factor)
-        if hides_a_pulse(self.problem.dynamics, attempt.times, attempt.states):
+        if self._steps_over_something(attempt, window, floors):
             return False, 0.3
         factor = min(2.0, 0.87 * ratio ** (1 / _ORDER))
         if self._at_floor(attempt):
             roomy = attempt.misfit < 3 * self.solver.basis.floor
             factor = max(factor, 1.0 if leg.refusals else 1.5 if roomy else 1.1)
-        strain = self._strain(attempt, leg.direction * length, floors) / self.strictness.growth
+        strain = self._strain(attempt, floors) / self.strictness.growth
         if strain > 1.3:
             return False, max(0.1, 0.9 / strain)
         return True, min(max(factor, 0.9), 1 / max(strain, 1e-3))
+
+    def _steps_over_something(self, attempt: Attempt, window: Trajectory, floors: Array) -> bool:
+        if hides_a_pulse(self.problem.dynamics, attempt.times, attempt.states):
+            return True
+        sizes = np.maximum(np.abs(attempt.states).max(axis=1), floors)[self.solver.layout.driven]
+        impulse = hidden_impulse(self.problem, window, attempt.times, attempt.states)
+        return bool((impulse > 10 * self.strictness.target * sizes).any())
 
     def _at_floor(self, attempt: Attempt) -> bool:
         """Down here the misfit doesn't depend on the length, and can't say how much is spare."""
@@ -163,7 +173,7 @@ class March:
         trend = ideal / leg.ideal if telling and math.isfinite(leg.ideal) else 1.0
         leg.length, leg.ideal = ideal * min(max(trend, 0.3), 1.0), ideal
 
-    def _strain(self, attempt: Attempt, duration: float, floors: Array) -> float:
+    def _strain(self, attempt: Attempt, floors: Array) -> float:
         """By how many e-foldings an error can grow, or a component decays, within the window.
 
         A window's error is relative to its largest values, so both cost digits. Least squares
@@ -171,6 +181,7 @@ class March:
         """
         some = attempt.jacobian[..., :: max(1, (attempt.jacobian.shape[-1] - 1) // 2)]
         rates = self.solver.layout.eigenvalues(some)
+        duration = attempt.times[-1] - attempt.times[0]
         sizes = np.maximum(np.abs(attempt.states), floors[:, None])
         decay = sizes.max(axis=1) / sizes[:, -sizes.shape[1] // 3 :].max(axis=1)
         return max(float((rates.real * duration).max(axis=1).mean()), math.log(decay.max()) / 1.5)

@@ -4,15 +4,14 @@ import math
 
 import numpy as np
 
-from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.scanning import first_crossing, timed_margins
-from neural_ivp.training.windows.basis import SPAN
 from neural_ivp.training.windows.leg import Leg
 from neural_ivp.training.windows.window import Attempt
 
+_NOISE = 1e-13
 _MOST_FLIPS = 24  # with no progress between them
 
 
@@ -39,27 +38,36 @@ def stop_at_timed_switch(problem: Problem, leg: Leg, end: float) -> float:
 
 
 def meets_switch(
-    problem: Problem, networks: CoupledNetworks, leg: Leg, attempt: Attempt, end: float
+    problem: Problem, leg: Leg, attempt: Attempt, window: Trajectory, floors: Array
 ) -> bool:
     """Whether the solution crosses a switch, so that the window must be solved up to there."""
-    dynamics = problem.dynamics
+    dynamics, times = problem.dynamics, attempt.times
     if not dynamics.switch_count or dynamics.timed.all():
         return False
-    edges = np.array(sorted((leg.time, end)))
-    window = Trajectory(networks, SPAN, edges, attempt.layer[None])
+    end = window.time[leg.direction > 0]
     signs = np.where(leg.sides, 1.0, -1.0)[:, None] * ~dynamics.timed[:, None]
 
     def margins(t: Array) -> Array:
         return signs * dynamics.switches(t, Layout(problem.orders).state(window(t)), leg.sides)
 
-    crossing = first_crossing(margins, attempt.times)
+    # A solution that relaxes onto a switch crosses it again and again by its own error alone.
+    slopes = np.abs(dynamics.switch_gradients(times, attempt.states, leg.sides)[1])
+    sizes = np.maximum(np.abs(attempt.states).max(axis=1), floors)
+    error = 3 * max(attempt.misfit, _NOISE)
+    noise = error * np.nan_to_num(slopes.mean(axis=-1) @ sizes, posinf=0.0)[:, None]
+    beyond = first_crossing(lambda t: margins(t) + noise, times)
+    if beyond is None:
+        return False
+    # Switches on one surface, such as the two of sign(x), flip together.
+    crossed = (margins(np.array(beyond[1:])) < -noise / 2)[:, 0]
+    before = times[(beyond[1] - times) * leg.direction > 0]
+    inside = np.flatnonzero((margins(before)[crossed] > 0).all(axis=0))
+    last = before[inside[-1] if len(inside) else 0]
+    crossing = first_crossing(lambda t: margins(t)[crossed], np.array([last, beyond[1]]))
     if crossing is None or abs(end - crossing[1]) <= 10 * _resolution(leg.time, end):
         return False
     time = crossing[1]
-    # Switches on one surface, such as the two of sign(x), flip together despite rounding.
-    sides = leg.sides ^ (margins(np.array([time, time + 1e-10 * (end - leg.time)])) < 0)[:, 1]
-    if (sides == leg.sides).all():
-        return False  # it only grazed the switch, to within rounding
+    sides = leg.sides ^ crossed
     if abs(time - leg.time) > _resolution(leg.time, end):
         leg.switch = time, sides
     else:

@@ -72,6 +72,7 @@ class _Window:
         self.times = min(start, end) + 2 * self.tau * self.basis.fractions
         self.rates = self.tau ** -np.arange(3.0)[:, None, None]  # d/dt over d/ds
         self.tangents = solver._on_grid * self.rates[..., None]
+        self.negligible = (0.1 * self.basis.floor) ** 2
         count = len(self.layout.every)
         self.offset = state[:count, None]
         self.wanted = np.concatenate((np.zeros(count), state[count:]))
@@ -97,7 +98,7 @@ class _Window:
                 attempt.undefined = not np.isfinite(force).all()
                 return attempt
             attempt.steps.append(self._metrics(total, state, equation, initial))
-            if settled or total <= (0.1 * self.basis.floor) ** 2:
+            if settled or not residuals.any() or (last < np.inf and total <= self.negligible):
                 attempt.jacobian = jacobian
                 return self._finish(attempt, unknowns)
             if refactor:
