@@ -66,7 +66,8 @@ def _pendulum(study: Study) -> str:
         if not runs:
             return NOT_RUN
         needed = np.array([epochs_needed(run) for run in runs])
-        return _summary(needed, ".0f").replace("inf", f"over {runs[0].epochs[-1]:.0f}")
+        never = f"over {runs[0].epochs[-1]:.0f}"
+        return never if np.isinf(needed).all() else _summary(needed, ".0f").replace("inf", never)
 
     rows = [
         (
