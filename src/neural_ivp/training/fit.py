@@ -8,10 +8,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache, partial
 from typing import NoReturn
+from unittest.mock import patch
 
 import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.trainer.connectors import callback_connector
 from threadpoolctl import ThreadpoolController
 
 from neural_ivp.config.settings import Settings
@@ -69,17 +71,19 @@ def _train(
     device = ranks.device
     with _quiet(), _interruptible(), torch.inference_mode(False), torch.enable_grad():
         system = System(problem, settings, judge, ranks, method)
-        trainer = Trainer(
-            accelerator=device.type,
-            devices=1 if device.index is None else [device.index],
-            plugins=[LightningEnvironment()],  # else any run inside a SLURM job is taken for a rank
-            max_epochs=1,
-            callbacks=list(callbacks),
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-        )
+        with _without_foreign_callbacks():
+            trainer = Trainer(
+                accelerator=device.type,
+                devices=1 if device.index is None else [device.index],
+                # Else any run inside a SLURM job is taken for a rank.
+                plugins=[LightningEnvironment()],
+                max_epochs=1,
+                callbacks=list(callbacks),
+                logger=False,
+                enable_checkpointing=False,
+                enable_progress_bar=False,
+                enable_model_summary=False,
+            )
         # Lightning has no option for this, and answers SIGTERM by exiting with status 0.
         trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
         trainer.fit(system, datamodule=TimeGridDataModule(settings.spacing, settings.N_T))
@@ -106,18 +110,27 @@ def _thread_pools() -> ThreadpoolController:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
-    loggers += [logger.getChild("utilities.rank_zero") for logger in loggers]
-    levels = [logger.level for logger in loggers]
+    # Disabled, not given a level: each change of a level visits every logger in the process.
+    loggers = [
+        logger
+        for name, logger in list(logging.root.manager.loggerDict.items())
+        if name.startswith("lightning") and isinstance(logger, logging.Logger)
+        if not logger.disabled
+    ]
     for logger in loggers:
-        logger.setLevel(logging.ERROR)
+        logger.disabled = True
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"lightning\.|torch\.")
             yield
     finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        for logger in loggers:
+            logger.disabled = False
+
+
+def _without_foreign_callbacks() -> AbstractContextManager[object]:
+    """Each Trainer searches all installed packages for callbacks: a third of a short solve."""
+    return patch.object(callback_connector, "_load_external_callbacks", lambda _: [], create=True)
 
 
 @contextmanager
