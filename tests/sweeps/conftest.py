@@ -5,6 +5,7 @@ import math
 
 import pytest
 
+from neural_ivp.config.settings import read_settings
 from neural_ivp.solution.result import Result
 from neural_ivp.sweeping import grid, page, search, worker
 
@@ -26,7 +27,7 @@ class Training:
         job.folder.mkdir(exist_ok=True)
         changes = self.before(job) or {}
         error = 1e-9 + math.log(job.config["activation"]["rho"] / 2) ** 2
-        status = "converged" if error < job.config["tolerance"] else "not_converged"
+        status = "converged" if error < read_settings(job.config).tolerance else "not_converged"
         epochs = job.config["epochs"]
         if job.prune and any(job.prune(epochs * step // 4, error) for step in (1, 2, 3)):
             status = "pruned"
