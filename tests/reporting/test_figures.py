@@ -5,9 +5,11 @@ from importlib import import_module
 import numpy as np
 import pytest
 
+from neural_ivp.api import prepare
 from neural_ivp.reporting.figures import draw_figures
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import legend_on_top, new_figure, plain, styled, to_png
+from neural_ivp.solution.run import execute
 from neural_ivp.training.metrics import Metrics
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -150,3 +152,12 @@ def test_a_label_with_dollars_or_a_leading_underscore_is_shown_as_it_is():
         legend_on_top(figure)
         assert to_png(figure).startswith(b"\x89PNG")
     assert len(figure.legends[0].get_texts()) == 1
+
+
+def test_between_two_endpoints_the_start_has_the_velocity_that_was_found():
+    ends = {"lagrangian": "q'^2/2 - q^2/2", "initial": {"q": 0}, "final": {"q": 1}, "time": [0, 4]}
+    pictures, failures = draw_figures(run := execute(*prepare(ends, {"reference": "none"})))
+    captions = {picture.name: picture.caption for picture in pictures}
+    assert not failures and "action_spectrum" in captions
+    assert Samples(run).start == pytest.approx([0, 1 / math.sin(4)], abs=1e-6)
+    assert f"E₀ = {0.5 / math.sin(4) ** 2:.5f}"[:-1] in captions["energy"]

@@ -48,6 +48,14 @@ class Samples:
         return self._jets(self._fractions)
 
     @cached_property
+    def start(self) -> Array:
+        """The initial state. Between two endpoints, its velocities are the ones that were found."""
+        problem = self.run.problem
+        if problem.final is None:
+            return np.array(problem.initial)
+        return np.asarray(self.layout.state(self.jets[..., 0]))
+
+    @cached_property
     def spread(self) -> Array | None:
         if self.run.settings.ensemble == 1:
             return None

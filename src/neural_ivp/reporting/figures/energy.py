@@ -28,7 +28,7 @@ def draw(samples: Samples) -> Drawing | None:
     frozen = dynamics.lagrangian(np.full_like(times, problem.initial_time), states)
     if not np.array_equal(lagrangian, frozen, equal_nan=True):
         return _driven(samples, energies)
-    initial = float(dynamics.energy(problem.initial_time, np.array(problem.initial)))
+    initial = float(dynamics.energy(problem.initial_time, samples.start))
     # An energy that is zero but for rounding is no scale to measure by.
     relative = abs(initial) > 1e-9 * np.median(np.abs(lagrangian))
     drifts = [np.abs(energy - initial) / (abs(initial) if relative else 1) for energy in energies]

@@ -78,7 +78,7 @@ def _velocity(samples: Samples, index: int) -> _Quantity:
         return samples.layout.rate(state, problem.dynamics.force(t, state))[index]
 
     reference = None if samples.reference is None else rate(samples.times, samples.reference)
-    initial = float(rate(problem.initial_time, np.array(problem.initial)))
+    initial = float(rate(problem.initial_time, samples.start))
     return _Quantity(f"d{samples.names[index]}/dt", samples.jets[1, index], reference, initial)
 
 
