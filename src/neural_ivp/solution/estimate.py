@@ -56,7 +56,7 @@ def estimate_error(problem: Problem, trajectory: Trajectory, tolerance: float) -
         # A coordinate that starts at zero, and never leaves it by more than the estimate can see.
         faint = np.abs(corrected) <= 6 * rounding + 1e-4 * np.abs(error).max(axis=1, keepdims=True)
         resting = faint & np.isfinite(bounds) & (np.array(problem.initial) == 0)[: len(error), None]
-        # Once no digit is left the linearisation grows without meaning, so it is cut off at 1.
+        # Once no digit is left the linearisation grows without meaning; this ratio levels off.
         size = relative_error(errors, np.abs(corrected) + rounding, resting)
     t = np.clip(np.concatenate(times), *trajectory.time)
     return Estimate(

@@ -88,7 +88,7 @@ class _Window:
             state, top, initial = self._evaluate(self.solver._on_grid, unknowns)
             if refactor:
                 force, jacobian = frozen_linearisation(dynamics, times, state, self.sides)
-                cost, lengths = self._cost(state, jacobian)
+                cost = self._cost(state, jacobian)
             else:
                 force = frozen_force(dynamics, times, state, self.sides)
             equation = top - force
@@ -104,11 +104,11 @@ class _Window:
             if refactor:
                 at_start = self.tangents[:, :, self.first]
                 matrix = residual_jacobian(cost, self.layout, jacobian, self.tangents, at_start)
-                factors, moved = _Factors(matrix, len(lengths)), 0.0
+                factors, moved = _Factors(matrix, len(unknowns)), 0.0
             step = factors.solve(residuals)
-            step[self._resting(state, equation, jacobian)] = 0.0
+            step[self._resting(equation, jacobian)] = 0.0
             unknowns = unknowns - step
-            size = np.abs(step / lengths[:, None]).max()
+            size = np.abs(step / self.lengths[:, None]).max()
             moved += size
             # Stop when the next step would change nothing, or when only rounding is left.
             settled = last < np.inf and size < 1e-6 and (size * size < 1e-3 * target * last)
@@ -135,7 +135,8 @@ class _Window:
         jets[0] += self.offset
         return self.layout.state(jets), self.layout.highest(jets), initial
 
-    def _cost(self, state: Array, jacobian: Array) -> tuple[Cost[Array], Array]:
+    def _cost(self, state: Array, jacobian: Array) -> Cost[Array]:
+        """Also sets `lengths` and `damping`, by which steps and the misfit are measured."""
         layout = self.layout
         sizes = np.maximum(np.abs(state).max(axis=1), self.floors)
         lengths = sizes[layout.driven] * self.tau ** (layout.orders - 1)
@@ -145,9 +146,9 @@ class _Window:
         self.damping = 1 / (1 + stiffness)
         self.lengths = lengths
         weights = 2 * self.tau * self.solver.grid.weights * self.damping**2
-        return self.solver.weighting.cost(self.tau, lengths, weights), lengths
+        return self.solver.weighting.cost(self.tau, lengths, weights)
 
-    def _resting(self, state: Array, equation: Array, jacobian: Array) -> NDArray[np.intp]:
+    def _resting(self, equation: Array, jacobian: Array) -> NDArray[np.intp]:
         """Coordinates that nothing disturbs. The factorisation's rounding must not move them."""
         resting = np.count_nonzero(equation, axis=1) == 0
         if resting.any():
