@@ -42,7 +42,7 @@ def ladder() -> Iterator[Row]:
     tolerances = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-13)
     for name, case in CASES.items():
         truth = case.exact()
-        ours = [partial(case.solve, tolerance=tolerance) for tolerance in tolerances]
+        ours = [partial(case.solve, tolerance=each, early_stop=True) for each in tolerances]
         scipy = [partial(case.integrate, "DOP853", tolerance) for tolerance in tolerances]
         runs = in_turn(*ours, *scipy, repeats=5)
         points = [(seconds, error(answer(case.times), truth)) for seconds, answer in runs]

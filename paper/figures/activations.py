@@ -17,7 +17,8 @@ def activations() -> Figure:
     for row, (name, colour) in enumerate(zip(_NAMES, COLOURS, strict=True)):
         activation = ACTIVATIONS[name.lower()]
         assert isinstance(activation, Probabilistic)
-        cdf, density, _, _ = activation.distribution(x)
+        cdf = activation.cdf(x)
+        density, _, _ = activation.density(x, cdf)
         value, slope, _, _ = activation(x)
         panels = axes[4 * row : 4 * row + 4]
         for panel, curve, limits in zip(panels, (density, cdf, value, slope), _LIMITS, strict=True):

@@ -24,7 +24,8 @@ def test_settings_configs_and_code_know_the_same_activations():
     ],
 )
 def test_gate_is_scipys_distribution(name, distribution):
-    cdf, density, _, _ = ACTIVATIONS[name].distribution(U)
+    cdf = ACTIVATIONS[name].cdf(U)
+    density, _, _ = ACTIVATIONS[name].density(U, cdf)
     np.testing.assert_allclose(cdf, distribution.cdf(U), atol=1e-15)
     np.testing.assert_allclose(density, distribution.pdf(U), atol=1e-15)
     np.testing.assert_allclose(ACTIVATIONS[name](U)[0], U.numpy() * distribution.cdf(U), atol=1e-14)
@@ -41,6 +42,11 @@ def test_gate_is_scipys_distribution(name, distribution):
 )
 def test_value_is_torchs(name, function):
     np.testing.assert_allclose(ACTIVATIONS[name](U)[0], function(U), atol=1e-14)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_value_alone_is_the_value_that_comes_with_the_derivatives(name):
+    assert torch.equal(ACTIVATIONS[name].value(U), ACTIVATIONS[name](U)[0])
 
 
 @pytest.mark.parametrize("name", NAMES)

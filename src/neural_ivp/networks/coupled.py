@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
@@ -10,7 +11,11 @@ import torch
 from torch import Tensor, nn
 
 from neural_ivp.networks.activations import ACTIVATIONS, Activation
+from neural_ivp.networks.hidden import HiddenLayers
 from neural_ivp.networks.jets import Layers, backpropagate, hidden_jet, output_jet
+
+_PIECE = 2**17  # numbers in one layer, on a piece of the grid
+_LEAST_POINTS = 512  # in a piece, however many networks there are
 
 
 @dataclass(frozen=True)
@@ -97,20 +102,22 @@ class CoupledNetworks(nn.ModuleDict):
 
     def forward(self, s: Tensor, masks: Tensor | None = None) -> Tensor:
         """Outputs and their two derivatives by the input: (3, coordinates, members, points)."""
-        jets = outputs(self.weights(), self.activation, s, masks)
+        weights = self.weights()
+        # A fine grid goes through in pieces, so that the arrays in between stay in the cache.
+        points = max(_LEAST_POINTS, _PIECE // weights.biases[0].numel())
+        pieces = s.tensor_split(max(1, len(s) // points))
+        parts = [outputs(weights, self.activation, piece, masks) for piece in pieces]
+        jets = torch.cat(parts, dim=-1) if len(parts) > 1 else parts[0]
         return jets.unflatten(1, (len(self), -1))
 
-    def features(self, s: Tensor) -> Tensor:
-        """What the output layer acts on, with a last column of ones for its bias.
-
-        The shape is (coordinates × members, 3, points, width + 1).
-        """
+    @cached_property
+    def hidden(self) -> HiddenLayers:
+        """Only for networks whose weights will never change again."""
+        assert not any(parameter.requires_grad for parameter in self.parameters())
         weights = self.weights()
         gains = _gains(weights.log_rho, None)
-        jet = hidden_jet(*_scaled(weights.matrices, weights.biases, gains), self.activation, s)
-        ones = torch.zeros_like(jet[..., :1])
-        ones[:, 0] = 1
-        return torch.cat((jet * gains[0][-1].unsqueeze(1), ones), dim=-1)
+        matrices, biases = _scaled(weights.matrices, weights.biases, gains)
+        return HiddenLayers(matrices, biases, gains[0][-1].unsqueeze(1), self.activation)
 
 
 def outputs(

@@ -42,6 +42,14 @@ def hidden_jet(
     return jet
 
 
+def hidden_values(matrices: Layers, biases: Layers, activation: Activation, s: Tensor) -> Tensor:
+    """`hidden_jet` without the derivatives: (networks, 1, points, width)."""
+    values = s.expand(len(matrices[0]), 1, -1).unsqueeze(-1)
+    for matrix, bias in zip(matrices[:-1], biases[:-1], strict=True):
+        values = activation.value(_linear(values, matrix) + bias.unsqueeze(1))
+    return values
+
+
 def output_jet(hidden: Tensor, matrix: Tensor, bias: Tensor) -> Tensor:
     """Apply the output layer: (networks, 3, points)."""
     # BLAS is several times faster on a product with one row than on one with one column.
@@ -71,4 +79,4 @@ def backpropagate(
 def _linear(jet: Tensor, matrix: Tensor) -> Tensor:
     if matrix.shape[1] == 1:  # an outer product, on which BLAS is slow
         return jet * matrix.unsqueeze(1)
-    return torch.bmm(jet.flatten(1, 2), matrix).unflatten(1, (3, -1))
+    return torch.bmm(jet.flatten(1, 2), matrix).unflatten(1, jet.shape[1:3])

@@ -1,12 +1,12 @@
 """Trained networks as a function of time."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
 from neural_ivp.networks.coupled import CoupledNetworks
 
@@ -49,19 +49,31 @@ class Trajectory:
 
     def __call__(self, t: Array) -> Array:
         """Position, velocity and acceleration, averaged over the ensemble: (3, coordinates, t)."""
-        return self.members(t).mean(axis=2)
+        return np.concatenate([jets.mean(axis=2) for jets in self._pieces(t, True)], axis=-1)
 
     def members(self, t: Array) -> Array:
         """The same for each member of the ensemble: (3, coordinates, members, t)."""
-        window = np.searchsorted(self.edges[1:-1], t, side="right")
-        lengths = np.diff(self.edges)[window]
-        fractions = (t - self.edges[window]) / lengths
-        result = np.empty((3, self.layers.shape[1], len(t)))
+        return np.concatenate(list(self._pieces(t, True)), axis=-1)
+
+    def positions(self, t: Array) -> Array:
+        """The mean positions alone, which is several times faster: (coordinates, t)."""
+        return np.concatenate([q.mean(axis=1) for (q,) in self._pieces(t, False)], axis=-1)
+
+    def spread(self, t: Array) -> Array:
+        """The standard deviation of the members' positions: (coordinates, t)."""
+        return np.concatenate([q.std(axis=1) for (q,) in self._pieces(t, False)], axis=-1)
+
+    def _pieces(self, t: Array, derivatives: bool) -> Iterator[Array]:
+        """The members' jets on consecutive parts of `t`."""
+        shape = len(self.networks), self.networks.architecture.members
         for part in self._chunks(len(t)):
-            features = self.features(fractions[part])
-            result[:, :, part] = np.einsum("bkpf,pbf->kbp", features, self.layers[window[part]])
-        result *= self._rates(lengths)[:, None]
-        return result.reshape(3, len(self.networks), self.networks.architecture.members, len(t))
+            window = np.searchsorted(self.edges[1:-1], t[part], side="right")
+            lengths = self.edges[window + 1] - self.edges[window]
+            inputs = self._inputs((t[part] - self.edges[window]) / lengths)
+            features = self.networks.hidden.features(inputs, derivatives)
+            jets = np.einsum("bkpf,pbf->kbp", features, self.layers[window])
+            jets *= self._rates(lengths)[: len(jets), None]
+            yield jets.reshape(len(jets), *shape, len(window))
 
     def sample(self, fractions: Array, windows: NDArray[np.intp]) -> Array:
         """Evaluate at the same `fractions` of each of `windows`: (3, coordinates, windows, points).
@@ -73,12 +85,9 @@ class Trajectory:
             [self.combine(self.features(fractions[part]), windows) for part in parts], axis=-1
         )
 
-    @torch.no_grad()
     def features(self, fractions: Array) -> Array:
-        """`CoupledNetworks.features` at `fractions` of a window."""
-        low, high = self.span
-        s: Tensor = torch.from_numpy(low + (high - low) * fractions)
-        return self.networks.features(s).numpy()
+        """`HiddenLayers.features` at `fractions` of a window."""
+        return self.networks.hidden.recall(self._inputs(fractions))
 
     def combine(self, features: Array, windows: NDArray[np.intp]) -> Array:
         """Apply the output layers of `windows` to `features`. Shaped like `sample`."""
@@ -86,10 +95,14 @@ class Trajectory:
         jets = jets.reshape(3, len(self.networks), -1, *jets.shape[2:]).mean(axis=2)
         return jets * self._rates(np.diff(self.edges)[windows])[:, None, :, None]
 
+    def _inputs(self, fractions: Array) -> Array:
+        low, high = self.span
+        return low + (high - low) * fractions
+
     def _rates(self, lengths: Array) -> Array:
         """(ds/dt)^k for k = 0, 1, 2, in windows of these lengths."""
         return ((self.span[1] - self.span[0]) / lengths) ** np.arange(3)[:, None]
 
     def _chunks(self, points: int) -> list[slice]:
         size = max(16, _CHUNK // self.layers[0].size)
-        return [slice(start, start + size) for start in range(0, points, size)]
+        return [slice(start, start + size) for start in range(0, max(points, 1), size)]

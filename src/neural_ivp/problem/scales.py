@@ -90,24 +90,25 @@ def _response_time(
     rows = np.arange(m)
     rows[second] = np.arange(m, len(start))
 
-    def rate(h: float) -> float:
-        y = start + h * slope + h * h / 2 * curve
-        there, jacobian = dynamics.linearise(times, y[:, None])
-        if not np.isfinite(there).all(axis=0).any():
-            return np.inf  # the step has left the force's domain
+    def rates(h: NDArray) -> NDArray:
+        y = start[:, None] + h * slope[:, None] + h * h / 2 * curve[:, None]
+        there, jacobian = dynamics.linearise(times, y[..., None])
         # Magnitudes: rates of opposite sign must not cancel.
-        matrix = np.zeros((len(y), len(y)))
-        matrix[rows], matrix[second, rows[second]] = np.abs(_finite(jacobian)).max(axis=2), 1
-        return float(np.abs(np.linalg.eigvals(matrix)).max())
+        matrices = np.zeros((len(y), len(y), len(h)))
+        matrices[rows], matrices[second, rows[second]] = np.abs(_finite(jacobian)).max(axis=-1), 1
+        largest = np.abs(np.linalg.eigvals(matrices.transpose(2, 0, 1))).max(axis=1)
+        # A step may have left the force's domain.
+        return np.where(np.isfinite(there).all(axis=0).any(axis=1), largest, np.inf)
 
-    fastest = rate(span * 1e-30)
+    fastest = float(rates(np.array([span * 1e-30]))[0])
     # An absurd rate means that the Jacobian is unbounded at the start, as for sqrt(x) at zero.
     longest = 1 / fastest if 1 < fastest * span < 1e12 else span
     # A force can be undefined or flat far away, so the search works outwards from short times.
     h = longest * 2.0**-100
     for factor in (2.0**25, 2.0**5, 2.0, 2.0**0.25):
-        while h * factor < longest * 1.001 and h * factor * rate(h * factor) < 1.001:
-            h *= factor
+        steps = h * factor ** np.arange(1, 6)  # five reach the step that the last factor refused
+        if len(steps := steps[steps < longest * 1.001]):
+            h = steps[np.logical_and.accumulate(steps * rates(steps) < 1.001)].max(initial=h)
     return min(h, span)
 
 

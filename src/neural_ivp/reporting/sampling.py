@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp.networks.trajectory import Array
 from neural_ivp.problem.layout import Layout
 from neural_ivp.solution.run import Run
 
@@ -13,19 +13,6 @@ _LEAST_POINTS = 1500
 _MOST_POINTS = 100_000  # unless that leaves a window fewer than four
 _PER_WINDOW = 40  # a window holds at most about one oscillation
 _NODES = 12  # of Gauss's rule, on each panel of the action's integral
-_NUMBERS_AT_ONCE = 2**20
-
-
-def mean_and_spread(trajectory: Trajectory, times: Array) -> tuple[Array, Array]:
-    """The ensemble's mean jets, (3, coordinates, t), and its positions' standard deviation."""
-    size = max(1, _NUMBERS_AT_ONCE // trajectory.layers.shape[1])
-    means, spreads = [], []
-    with np.errstate(all="ignore"):
-        for start in range(0, len(times), size):
-            members = trajectory.members(times[start : start + size])
-            means.append(members.mean(axis=2))
-            spreads.append(members[0].std(axis=1))
-    return np.concatenate(means, axis=-1), np.concatenate(spreads, axis=-1)
 
 
 class Samples:
@@ -59,7 +46,7 @@ class Samples:
     def spread(self) -> Array | None:
         if self.run.settings.ensemble == 1:
             return None
-        return mean_and_spread(self.run.trajectory, self.times)[1]
+        return self.run.trajectory.spread(self.times)
 
     @cached_property
     def reference(self) -> Array | None:

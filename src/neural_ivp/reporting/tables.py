@@ -6,24 +6,23 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from neural_ivp.reporting.sampling import mean_and_spread
 from neural_ivp.solution.run import Run
 from neural_ivp.training.metrics import Metrics
 
 COUNTERS = ("epoch", "step")
 
 
+@np.errstate(all="ignore")
 def solution_csv(run: Run) -> str:
     """Evenly spaced times on the part of the interval that was solved."""
-    visible = run.problem.visible
+    trajectory, visible = run.trajectory, run.problem.visible
     names = run.problem.coordinates[:visible]
-    times = np.linspace(*run.trajectory.time, run.settings.samples)
-    jets, spread = mean_and_spread(run.trajectory, times)
+    times = np.linspace(*trajectory.time, run.settings.samples)
     header = ["t", *names, *(f"{name}_dot" for name in names)]
-    columns = [times[None], jets[0, :visible], jets[1, :visible]]
+    columns = [times[None], trajectory.positions(times)[:visible], trajectory(times)[1, :visible]]
     if run.settings.ensemble > 1:
         header += [f"spread/{name}" for name in names]  # no coordinate's name can hold a slash
-        columns.append(spread[:visible])
+        columns.append(trajectory.spread(times)[:visible])
     return _csv(header, (row.tolist() for row in np.concatenate(columns).T))
 
 

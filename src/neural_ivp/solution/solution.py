@@ -59,7 +59,7 @@ class Solution:
 
     def __call__(self, t: Times) -> Tensor:
         """The positions at times `t`, as a float64 tensor (len(t), coordinates)."""
-        return self._columns(self._trajectory(self._times(t))[0], t)
+        return self._columns(self._trajectory.positions(self._times(t)), t)
 
     def velocity(self, t: Times) -> Tensor:
         """The velocities at times `t`, shaped like the positions."""
@@ -67,7 +67,7 @@ class Solution:
 
     def spread(self, t: Times) -> Tensor:
         """The standard deviation of the positions over an ensemble's members. Zero without one."""
-        return self._columns(self._trajectory.members(self._times(t))[0].std(axis=1), t)
+        return self._columns(self._trajectory.spread(self._times(t)), t)
 
     def sensitivity(self, t: Times, names: str | Sequence[str] | None = None) -> dict[str, Tensor]:
         """The derivatives of the positions by parameters and initial values (`x`, `x_dot`).

@@ -21,7 +21,7 @@ def draw(samples: Samples) -> Drawing | None:
         return None
     last = max(_SHOWN, int(np.searchsorted(edges, samples.valid[1], side="right")) - 1)
     times = np.linspace(edges[last - _SHOWN], edges[last], 800)
-    positions = run.trajectory(times)[0]
+    positions = run.trajectory.positions(times)
     reference = None if run.comparison is None else run.comparison.reference(times)
     chosen = np.sort(np.argsort(-turns, kind="stable")[:_MOST_PANELS])
     figure, column = new_figure(len(chosen), height=1.4, share_x=True, fit_labels=False)

@@ -18,7 +18,7 @@ from neural_ivp.training.cost import Weighting
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.method import Outcome
 from neural_ivp.training.optimisers.gauss_newton import GaussNewton
-from neural_ivp.training.windows.march import HEADROOM, March
+from neural_ivp.training.windows.march import March
 from neural_ivp.training.windows.window import WindowSolver
 
 _SEARCH_SHARE = 0.8  # of the epochs; the rest are kept for the last solve
@@ -55,9 +55,7 @@ class Calibration(GaussNewton):
             super().step(module)
             return
         if march is not None:
-            action = march.action
-            for index, row in enumerate(march.advance().steps):
-                self.metrics.append([self.epoch, index, row[0], action + row[1]], row[2:])
+            self._advance(march)
             if march.active and march.attempts < request.most_attempts:
                 return
         self._answer(self._measure(march, request))
@@ -115,9 +113,9 @@ class Calibration(GaussNewton):
             return None
         grid, basis = self.solver.grid, self.solver.basis
         solver = WindowSolver(problem, Weighting(problem, self.settings.cost), grid, basis)
-        target = min(max(PRECISE if self._request.precise else ROUGH, HEADROOM * basis.floor), 0.3)
-        strictness = replace(self.march.strictness, target=target)
-        return March(problem, self.march.networks, solver, strictness, problem.natural_scales.state)
+        target = PRECISE if self._request.precise else ROUGH
+        strictness = self.march.strictness.aiming_at(target, basis)
+        return March(problem, solver, strictness, problem.natural_scales.state)
 
     def _measure(self, march: March | None, request: Request) -> Trial | None:
         if march is None or march.active or march.obstacle:

@@ -13,8 +13,8 @@ from neural_ivp.training.cost import Weighting
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.method import Assessment, Method, Outcome
 from neural_ivp.training.metrics import Metrics, residual_columns
-from neural_ivp.training.windows.basis import Basis, freeze_hidden_layers, weakness
-from neural_ivp.training.windows.march import HEADROOM, March, Strictness
+from neural_ivp.training.windows.basis import freeze_hidden_layers, weakness
+from neural_ivp.training.windows.march import March, Strictness
 from neural_ivp.training.windows.window import WindowSolver
 
 _HOPELESS = 0.03  # hidden layers with a floor above this can't follow any curve
@@ -33,9 +33,8 @@ class GaussNewton(Method):
 
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         settings = self.settings
-        self._frozen = freeze_hidden_layers(self.networks, settings)
         weighting = Weighting(self.problem, settings.cost)
-        basis = Basis.build(self._frozen, weighting.layout, grid)
+        basis = freeze_hidden_layers(self.networks, self.problem, settings)
         self.solver = WindowSolver(self.problem, weighting, grid, basis)
         self.metrics = Metrics(["epoch", "step", "cost", "action", *residual_columns(self.problem)])
         self.passes = 0
@@ -49,9 +48,7 @@ class GaussNewton(Method):
 
     def step(self, module: LightningModule) -> None:
         march = self.march
-        action = march.action
-        for index, row in enumerate(march.advance().steps):
-            self.metrics.append([self.epoch, index, row[0], action + row[1]], row[2:])
+        self._advance(march)
         if self.solver.basis.floor > _HOPELESS and (march.windows or march.attempts >= 5):
             self.stop()
         elif not march.active:
@@ -87,15 +84,22 @@ class GaussNewton(Method):
             self.best = best, trajectory, self.judge(trajectory)
         self.march.load_state_dict(state["march"])
 
+    def _advance(self, march: March) -> None:
+        """Try a window, and record each of its steps."""
+        action = march.action
+        steps = march.advance().steps
+        rows = np.column_stack((np.full(len(steps), self.epoch), np.arange(len(steps)), steps))
+        rows[:, 3] += action
+        self.metrics.rows.extend(rows)
+
     def _begin(self, sizes: np.ndarray) -> March:
         wanted = _PASSES[self.passes]
         target = wanted.target
         if self.settings.early_stop and not self.passes:
             target = max(target, min(1e-3 * self.settings.tolerance, 1e-4))
-        target = min(max(target, HEADROOM * self.solver.basis.floor), 0.3)
         self.passes += 1
-        strictness = Strictness(target, wanted.depth, wanted.growth)
-        return March(self.problem, self._frozen, self.solver, strictness, sizes)
+        strictness = wanted.aiming_at(target, self.solver.basis)
+        return March(self.problem, self.solver, strictness, sizes)
 
     def _patience(self, best: March, assessment: Assessment) -> float:
         """Attempts that a retry may take. A pass that soon went wrong says little of the need."""

@@ -14,12 +14,11 @@ import torch
 from lightning.pytorch import LightningModule
 
 from neural_ivp.networks.trajectory import Array
-from neural_ivp.problem.layout import Layout
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.method import Method, Outcome
 from neural_ivp.training.metrics import Metrics
 from neural_ivp.training.windows.action import Action, Expansion
-from neural_ivp.training.windows.basis import Basis, freeze_hidden_layers, weakness
+from neural_ivp.training.windows.basis import freeze_hidden_layers, weakness
 
 _FLAT = 1e-9  # an eigenvalue this small, beside the kinetic term's 1, is zero
 _MOST_UNKNOWNS = 2000  # the Hessian is dense
@@ -43,8 +42,7 @@ class Newton(Method):
 
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         problem = self.problem
-        self._frozen = freeze_hidden_layers(self.networks, self.settings)
-        self.basis = Basis.build(self._frozen, Layout(problem.orders), grid)
+        self.basis = freeze_hidden_layers(self.networks, problem, self.settings)
         self.metrics = Metrics(
             ["epoch", "cost", "action", *(f"ode_rms/{name}" for name in problem.coordinates)]
         )
@@ -119,7 +117,7 @@ class Newton(Method):
 
     def _divide(self, windows: int) -> None:
         points = max(self.settings.N_T + 1, self.basis.to_layer.shape[-1])
-        self.action = Action(self.problem, self._frozen, self.basis, points, windows)
+        self.action = Action(self.problem, self.basis, points, windows)
 
     def _most_windows(self) -> int:
         return _MOST_UNKNOWNS // (len(self.basis.to_layer) * self.basis.to_layer.shape[-1])

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import torch
 
-from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.training.windows.basis import SPAN, Basis
@@ -32,17 +30,15 @@ class Action:
     combinations. A stationary action makes the velocity continuous of its own accord.
     """
 
-    def __init__(
-        self, problem: Problem, networks: CoupledNetworks, basis: Basis, points: int, windows: int
-    ) -> None:
+    def __init__(self, problem: Problem, basis: Basis, points: int, windows: int) -> None:
         assert problem.final is not None
-        self.problem, self.networks, self.windows = problem, networks, windows
+        self.problem, self.networks, self.windows = problem, basis.networks, windows
         self.edges = np.linspace(*problem.time, windows + 1)
         half = (self.edges[1] - self.edges[0]) / 2
         s, weights = np.polynomial.legendre.leggauss(points)
         self.times = self.edges[:-1, None] + half * (s + 1)
         self.weights = half * weights
-        features = networks.features(torch.from_numpy(s)).numpy()
+        features = basis.networks.hidden.features(s)
         to_layer = np.array(
             [
                 _pinned(layer, ends, slopes * np.sqrt(weights)[:, None])

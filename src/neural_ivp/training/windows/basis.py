@@ -1,17 +1,16 @@
 """A well-conditioned basis for the output layer, and the accuracy that it can reach."""
 
-import copy
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
-import torch
 from numpy.polynomial import chebyshev
 
 from neural_ivp.config.settings import Settings
-from neural_ivp.networks.coupled import CoupledNetworks
+from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.networks.initialisation import initialise
 from neural_ivp.networks.trajectory import Array
+from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.training.grid import TimeGrid
 
@@ -32,6 +31,7 @@ class Basis:
     highest derivative. The first is the bias alone.
     """
 
+    networks: CoupledNetworks  # float64, on the CPU, and never trained
     fractions: Array  # the grid's points, with a point between each two: (2·N_T + 1,)
     to_layer: Array  # (coordinates, width + 1, unknowns)
     jets: Array  # at `fractions`: (3, coordinates, points, unknowns)
@@ -40,9 +40,7 @@ class Basis:
 
     @classmethod
     def build(cls, networks: CoupledNetworks, layout: Layout, grid: TimeGrid) -> "Basis":
-        def features(s: Array) -> Array:
-            return networks.features(torch.from_numpy(s)).numpy()
-
+        features = networks.hidden.features
         steps = len(grid.fractions) - 1
         fractions = np.interp(np.arange(2 * steps + 1) / 2, np.arange(steps + 1), grid.fractions)
         # A uniform grid holds fewer functions stably than a Chebyshev grid does.
@@ -57,13 +55,34 @@ class Basis:
         on_grid = features(2 * fractions - 1).transpose(1, 0, 2, 3)
         jets = on_grid @ to_layer
         ends = np.moveaxis(on_grid[:, :, [0, -1]], 2, 0).copy()
-        return cls(fractions, to_layer, jets, ends, _floor(jets, layout, 2 * fractions - 1))
+        floor = _floor(jets, layout, 2 * fractions - 1)
+        return cls(networks, fractions, to_layer, jets, ends, floor)
 
 
-def freeze_hidden_layers(networks: CoupledNetworks, settings: Settings) -> CoupledNetworks:
-    """Initialise `networks` for a window, and return a copy on the CPU that is never trained."""
-    initialise(networks, settings.init, settings.seed, SPAN, _STEEPNESS)
-    return copy.deepcopy(networks).cpu().requires_grad_(False)
+def freeze_hidden_layers(networks: CoupledNetworks, problem: Problem, settings: Settings) -> Basis:
+    """Initialise `networks` for a window, and return the basis of their hidden layers."""
+    drawn = settings.rho, settings.init, settings.seed
+    grid = settings.spacing, settings.N_T
+    basis = _drawn_basis(problem.coordinates, problem.orders, networks.architecture, *drawn, *grid)
+    networks.assign(basis.networks.weights())
+    return basis
+
+
+@lru_cache(maxsize=4)
+def _drawn_basis(
+    coordinates: tuple[str, ...],
+    orders: tuple[int, ...],
+    architecture: Architecture,
+    rho: float,
+    init: str,
+    seed: int,
+    spacing: str,
+    steps: int,
+) -> Basis:
+    """It owes nothing to the equations or their values, so solves in a row can share it."""
+    networks = CoupledNetworks(coordinates, architecture, rho).requires_grad_(False)
+    initialise(networks, init, seed, SPAN, _STEEPNESS)
+    return Basis.build(networks, Layout(orders), TimeGrid.build(spacing, steps))
 
 
 def weakness(basis: Basis, settings: Settings) -> str | None:

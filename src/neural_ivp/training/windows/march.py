@@ -1,22 +1,20 @@
 """One pass over the interval: choose each window, and accept or refuse it."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.scanning import hidden_impulse, hides_a_pulse
-from neural_ivp.training.windows.basis import SPAN
+from neural_ivp.training.windows.basis import SPAN, Basis
 from neural_ivp.training.windows.leg import Leg
 from neural_ivp.training.windows.switches import meets_switch, stop_at_timed_switch
 from neural_ivp.training.windows.window import Attempt, WindowSolver
 
-HEADROOM = 8.0  # a window's target is at least this many times the hidden layers' floor
-
+_HEADROOM = 8.0  # a window's target is at least this many times the hidden layers' floor
 _ORDER = 14  # a window's misfit grows about as this power of its length
 _CRAWL = 1000  # windows that, between them, must make some headway
 _HUGE = 1e280
@@ -30,20 +28,19 @@ class Strictness:
     depth: float  # a component this far below its peak is still solved to relative accuracy
     growth: float  # e-foldings by which errors may grow, or a component decay, within a window
 
+    def aiming_at(self, target: float, basis: Basis) -> "Strictness":
+        """The same with another target, as far as the hidden layers can reach it."""
+        return replace(self, target=min(max(target, _HEADROOM * basis.floor), 0.3))
+
 
 class March:
     """Solves forwards from the initial time, then backwards, one attempt at a time."""
 
     def __init__(
-        self,
-        problem: Problem,
-        networks: CoupledNetworks,
-        solver: WindowSolver,
-        strictness: Strictness,
-        sizes: Array,
+        self, problem: Problem, solver: WindowSolver, strictness: Strictness, sizes: Array
     ) -> None:
         """`sizes` is what is known beforehand of each state component's peak."""
-        self.problem, self.networks, self.solver = problem, networks, solver
+        self.problem, self.networks, self.solver = problem, solver.basis.networks, solver
         self.strictness, self.sizes = strictness, sizes
         start, state = problem.initial_time, np.array(problem.initial)
         sides = problem.dynamics.sides(start, state)
@@ -89,8 +86,7 @@ class March:
             self._refuse(leg, attempt, length * factor)
         elif not meets_switch(self.problem, leg, attempt, window, floors):
             self._plan(leg, attempt, length, factor)
-            sizes = np.abs(attempt.states).max(axis=1)
-            self.clipped |= bool(((sizes > 0) & (sizes < floors)).any())
+            self.clipped |= bool(((attempt.peaks > 0) & (attempt.peaks < floors)).any())
             self._accept(leg, attempt, end)
         return attempt
 
@@ -155,13 +151,13 @@ class March:
     def _steps_over_something(self, attempt: Attempt, window: Trajectory, floors: Array) -> bool:
         if hides_a_pulse(self.problem.dynamics, attempt.times, attempt.states):
             return True
-        sizes = np.maximum(np.abs(attempt.states).max(axis=1), floors)[self.solver.layout.driven]
+        sizes = np.maximum(attempt.peaks, floors)[self.solver.layout.driven]
         impulse = hidden_impulse(self.problem, window, attempt.times, attempt.states)
         return bool((impulse > 10 * self.strictness.target * sizes).any())
 
     def _at_floor(self, attempt: Attempt) -> bool:
         """Down here the misfit doesn't depend on the length, and can't say how much is spare."""
-        return attempt.misfit <= HEADROOM * self.solver.basis.floor
+        return attempt.misfit <= _HEADROOM * self.solver.basis.floor
 
     def _plan(self, leg: Leg, attempt: Attempt, length: float, factor: float) -> None:
         """Set the next window's length. Where windows are shrinking, expect that to go on."""
@@ -195,7 +191,7 @@ class March:
         leg.layers.append(attempt.layer)
         leg.time, leg.state = end, attempt.end_state
         leg.refusals, leg.undefined = 0, False
-        self.peaks = np.maximum(self.peaks, np.abs(attempt.states).max(axis=1))
+        self.peaks = np.maximum(self.peaks, attempt.peaks)
         self.cost += attempt.steps[-1][0]
         self.action += attempt.steps[-1][1]
         recent = abs(end - leg.edges[-_CRAWL]) if len(leg.edges) > _CRAWL else math.inf

@@ -52,7 +52,7 @@ def meets_switch(
 
     # A solution that relaxes onto a switch crosses it again and again by its own error alone.
     slopes = np.abs(dynamics.switch_gradients(times, attempt.states, leg.sides)[1])
-    sizes = np.maximum(np.abs(attempt.states).max(axis=1), floors)
+    sizes = np.maximum(attempt.peaks, floors)
     error = 3 * max(attempt.misfit, _NOISE)
     noise = error * np.nan_to_num(slopes.mean(axis=-1) @ sizes, posinf=0.0)[:, None]
     beyond = first_crossing(lambda t: margins(t) + noise, times)

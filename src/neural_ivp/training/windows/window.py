@@ -23,10 +23,11 @@ class Attempt:
 
     misfit: float = np.inf  # the largest relative residual, between the grid's points too
     undefined: bool = False  # the force was not finite somewhere
-    steps: list[Array] = field(default_factory=list)  # cost, action, then the residuals' sizes
+    steps: Array = field(init=False)  # a row for each: cost, action, then the residuals' sizes
     layer: Array = field(init=False)  # (coordinates, width + 1)
     times: Array = field(init=False)  # from the window's start to its end, in either direction
     states: Array = field(init=False)  # at `times`
+    peaks: Array = field(init=False)  # the largest size of each component of `states`
     end_state: Array = field(init=False)
     jacobian: Array = field(init=False)  # of the force by the state, on the grid
 
@@ -52,7 +53,10 @@ class WindowSolver:
     ) -> Attempt:
         """`sides` freezes the force's switches. Sizes below `floors`, (state,), count as those."""
         with np.errstate(all="ignore"):
-            return _Window(self, start, end, state, sides, floors).solve(target)
+            window = _Window(self, start, end, state, sides, floors)
+            attempt = window.solve(target)
+            attempt.steps = window.metrics()
+            return attempt
 
 
 class _Window:
@@ -76,6 +80,7 @@ class _Window:
         count = len(self.layout.every)
         self.offset = state[:count, None]
         self.wanted = np.concatenate((np.zeros(count), state[count:]))
+        self.history: list[tuple[float, Array, Array, Array]] = []  # cost, state, residuals
 
     def solve(self, target: float) -> Attempt:
         attempt = Attempt()
@@ -97,7 +102,7 @@ class _Window:
             if not np.isfinite(total):
                 attempt.undefined = not np.isfinite(force).all()
                 return attempt
-            attempt.steps.append(self._metrics(total, state, equation, initial))
+            self.history.append((total, state, equation, initial))
             if settled or not residuals.any() or (last < np.inf and total <= self.negligible):
                 attempt.jacobian = jacobian
                 return self._finish(attempt, unknowns)
@@ -106,17 +111,32 @@ class _Window:
                 matrix = residual_jacobian(cost, self.layout, jacobian, self.tangents, at_start)
                 factors, moved = _Factors(matrix, len(unknowns)), 0.0
             step = factors.solve(residuals)
-            step[self._resting(equation, jacobian)] = 0.0
+            if not equation.any(axis=1).all():
+                step[self._resting(equation, jacobian)] = 0.0
             unknowns = unknowns - step
             size = np.abs(step / self.lengths[:, None]).max()
             moved += size
             # Stop when the next step would change nothing, or when only rounding is left.
             settled = last < np.inf and size < 1e-6 and (size * size < 1e-3 * target * last)
             settled |= 0.3 * last < size < 1e-6
-            if not np.isfinite(size) or (len(attempt.steps) > 3 and size > max(last, 1e-6)):
+            if not np.isfinite(size) or (len(self.history) > 3 and size > max(last, 1e-6)):
                 break
             last = size
         return attempt
+
+    def metrics(self) -> Array:
+        """The rows of `Attempt.steps`. All steps at once cost little more than one."""
+        if not self.history:
+            return np.empty((0, 2 + len(self.offset) + len(self.wanted)))
+        dynamics, grid = self.solver.dynamics, self.solver.grid
+        costs, states, equations, initials = map(np.array, zip(*self.history, strict=True))
+        actions = np.full_like(costs, np.nan)
+        if dynamics.has_lagrangian:
+            lagrangians = dynamics.lagrangian(self.times[::2], states.swapaxes(0, 1))
+            actions = 2 * self.tau * (lagrangians @ grid.quadrature)
+        weighted = equations * np.sqrt(2 * grid.weights)
+        rms = np.hypot.reduce(weighted, axis=-1)  # squares may underflow
+        return np.column_stack((costs, actions, rms, np.abs(initials)))
 
     def _coast(self) -> Array:
         """The first guess: keep the starting velocity."""
@@ -150,21 +170,12 @@ class _Window:
 
     def _resting(self, equation: Array, jacobian: Array) -> NDArray[np.intp]:
         """Coordinates that nothing disturbs. The factorisation's rounding must not move them."""
-        resting = np.count_nonzero(equation, axis=1) == 0
-        if resting.any():
-            resting[self.layout.coordinate[self.wanted != 0]] = False
-            depends = np.count_nonzero(jacobian, axis=2) > 0
-            while (woken := resting & depends[:, ~resting[self.layout.coordinate]].any(1)).any():
-                resting &= ~woken
+        resting = ~equation.any(axis=1)
+        resting[self.layout.coordinate[self.wanted != 0]] = False
+        depends = jacobian.any(axis=2)
+        while (woken := resting & depends[:, ~resting[self.layout.coordinate]].any(1)).any():
+            resting &= ~woken
         return np.flatnonzero(resting)
-
-    def _metrics(self, cost: float, state: Array, equation: Array, initial: Array) -> Array:
-        dynamics, grid = self.solver.dynamics, self.solver.grid
-        action = np.nan
-        if dynamics.has_lagrangian:
-            action = 2 * self.tau * (dynamics.lagrangian(self.times[::2], state) @ grid.quadrature)
-        rms = np.hypot.reduce(equation * np.sqrt(2 * grid.weights), axis=1)  # squares may underflow
-        return np.concatenate(([cost, action], rms, np.abs(initial)))
 
     def _finish(self, attempt: Attempt, unknowns: Array) -> Attempt:
         """Measure the residual on the grid and between its points, and build the output layer."""
@@ -192,6 +203,7 @@ class _Window:
         attempt.end_state = layout.state(at_end * self.rates[..., 0])
         order = slice(None, None, 1 if self.first == 0 else -1)
         attempt.times, attempt.states = self.times[order], state[:, order]
+        attempt.peaks = np.abs(state).max(axis=1)
         return attempt
 
 
