@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+import torch
 
 from neural_ivp.networks.trajectory import Array, Trajectory
 from neural_ivp.problem import Problem
