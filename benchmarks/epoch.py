@@ -14,7 +14,7 @@ from benchmarks.plain_loop import PlainLoop
 from benchmarks.store import Row
 from benchmarks.timing import timed
 from neural_ivp.api import prepare
-from neural_ivp.reporting import Progress
+from neural_ivp.reporting.progress import Progress
 from neural_ivp.solution.run import execute
 
 OPTIONS: dict[str, Any] = {

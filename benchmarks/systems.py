@@ -16,16 +16,17 @@ from neural_ivp.config.compose import groups
 
 def measure() -> Iterator[Row]:
     for system in sorted(groups()["system"]):
-        yield isolated(_command, system)
+        yield isolated(_command, f"system={system}")
+    yield isolated(_command, "system=henon optimiser=adam")  # memory must not grow with the epochs
 
 
-def _command(system: str) -> Row:
+def _command(overrides: str) -> Row:
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()) as printed:
-        if status := run([f"system={system}", f"hydra.run.dir={folder}"]):
-            raise RuntimeError(f"system={system} ended with {status}:\n{printed.getvalue()}")
+        if status := run([*overrides.split(), f"hydra.run.dir={folder}"]):
+            raise RuntimeError(f"{overrides} ended with {status}:\n{printed.getvalue()}")
         result = json.loads((Path(folder) / "result.json").read_text(encoding="utf-8"))
     return {
-        "system": system,
+        "overrides": overrides,
         "seconds": time.process_time(),
         "megabytes": peak_megabytes(),
         "error": result["reference_error"],

@@ -136,14 +136,14 @@ def evaluation() -> str:
 def systems() -> str:
     lines = [
         (
-            f"`{row['system']}`",
+            f"`{row['overrides']}`",
             _time(row["seconds"]),
             _error(row["error"]),
             f"{row['megabytes']:.0f} MB: {_met(row['megabytes'] < 1000)}",
         )
         for row in rows("systems")
     ]
-    return _table("System | Whole command | Error | Peak memory (< 1 GB)", lines)
+    return _table("Overrides | Whole command | Error | Peak memory (< 1 GB)", lines)
 
 
 def machine() -> str:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
+from neural_ivp.config.compatibility import settings_for
 from neural_ivp.config.compose import compose
-from neural_ivp.config.selection import check_compatible, select_problem
-from neural_ivp.config.settings import Settings, read_settings
+from neural_ivp.config.selection import select_problem
+from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
 
 
 def prepare(overrides: Sequence[str]) -> tuple[Problem, Settings]:
     config = compose(overrides)
-    problem, settings = select_problem(config), read_settings(config)
-    check_compatible(settings, problem)
-    return problem, settings
+    problem = select_problem(config)
+    return problem, settings_for(config, problem)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from neural_ivp._arrays import Array
 from neural_ivp.config.compose import compose
 from neural_ivp.config.selection import select_problem
-from neural_ivp.networks.trajectory import Array
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from paper.presets import prepare

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 
 
 def harmonic_line(s0: float, v0: float, duration: Array) -> tuple[Array, Array]:

@@ -11,7 +11,8 @@ PACKAGE = ROOT / "src" / "neural_ivp"
 def documented_order():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     cells = re.findall(r"^\| (`.*?) \|", page, flags=re.MULTILINE)
-    return ["_errors", "_files", "_folders", *re.findall(r"`(\w+)`", " ".join(cells)), "__init__"]
+    shared = ["_arrays", "_errors", "_files", "_folders"]
+    return [*shared, *re.findall(r"`(\w+)`", " ".join(cells)), "__init__"]
 
 
 def imported_parts(path):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 from neural_ivp.reporting.style import COLOURS, INK, legend_on_top, new_figure
 from paper.figures._parts import by_epoch, reference
 from paper.runs import SavedRun

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from neural_ivp._errors import InputError
+from neural_ivp.config.compatibility import settings_for
 from neural_ivp.config.compose import compose_options, nest
-from neural_ivp.config.selection import Source, edit, open_problem, settings_for
+from neural_ivp.config.selection import Source, edit, open_problem
 from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
 

@@ -12,26 +12,27 @@ from lightning.pytorch import Callback
 from neural_ivp._files import write_atomically
 from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
-from neural_ivp.reporting import Progress, print_summary, tracking, write_result, write_run
-from neural_ivp.reporting.figures import FIGURES
+from neural_ivp.reporting.folder import OUTPUTS, write_run
+from neural_ivp.reporting.progress import Progress
+from neural_ivp.reporting.summary import print_summary
 from neural_ivp.reporting.tables import metrics_csv
 from neural_ivp.reporting.terminal import say
+from neural_ivp.reporting.wandb_tracker import tracking
 from neural_ivp.running.checkpoint import Checkpoint
-from neural_ivp.running.folder import CHECKPOINT, RESULT, locked, make_room, unfinished
+from neural_ivp.running.folder import (
+    CHECKPOINT,
+    RESULT,
+    locked,
+    make_room,
+    unfinished,
+    write_result,
+)
 from neural_ivp.running.record import Record, write_record
 from neural_ivp.running.signals import Interrupted, Signals
 from neural_ivp.running.stopping import LeaveIfInterrupted, Pruning, StopOnSignal
 from neural_ivp.solution.result import Result
 from neural_ivp.solution.run import Run, execute
 from neural_ivp.training.ranks import Ranks
-
-_OUTPUTS = (
-    "solution.pt",
-    "solution.csv",
-    "metrics.csv",
-    "report.html",
-    *(f"{figure}.png" for figure in FIGURES),
-)
 
 
 @dataclass
@@ -74,7 +75,7 @@ class Attempt:
             self.record = found
             (folder / RESULT).unlink(missing_ok=True)
             self._say(f"Resuming from epoch {checkpoint.epoch} in {folder}")
-        elif aside := make_room(folder, _OUTPUTS):
+        elif aside := make_room(folder, OUTPUTS):
             self._say(f"The folder held another, unfinished run. It is now in {aside}")
         write_record(self.record.started(checkpoint.epoch, str(self.ranks.device)), folder)
 

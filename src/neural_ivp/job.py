@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from neural_ivp._errors import InputError
-from neural_ivp.config.selection import select_problem, settings_for
+from neural_ivp.config.compatibility import settings_for
+from neural_ivp.config.selection import select_problem
 from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
 from neural_ivp.running.folder import finished_status

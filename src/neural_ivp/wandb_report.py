@@ -16,14 +16,10 @@ from neural_ivp.config.compose import flatten
 from neural_ivp.reporting.terminal import say
 from neural_ivp.reporting.wandb_login import has_login
 from neural_ivp.running.record import RECORD, read_record
+from neural_ivp.training.metrics import RESIDUALS
 
 _BEST = 5
 _MOST_LINES = 8  # metrics in one panel
-_RESIDUALS = {
-    "ode_rms": "RMS of the ODE residual",
-    "position_residual": "Initial position residual",
-    "velocity_residual": "Initial velocity residual",
-}
 
 
 @dataclass(frozen=True)
@@ -93,7 +89,8 @@ def build_report(sweep: Sweep, entity: str) -> Any:
     ]
     columns.append(wr.ParallelCoordinatesPlotColumn(wr.SummaryMetric("error"), "error", log=True))
     best = wr.BarPlot(title="Smallest errors", metrics=["error"], max_runs_to_show=_BEST)
-    residuals = [plot for kind, title in _RESIDUALS.items() for plot in lines(title, kind)]
+    titles = {kind: title[0].upper() + title[1:] for kind, title in RESIDUALS.items()}
+    residuals = [plot for kind, title in titles.items() for plot in lines(title, kind)]
     blocks: list[Any] = [
         wr.H1("Best runs"),
         wr.P("Runs are ranked by their error, since a collapsed solution has a small cost."),

@@ -16,7 +16,7 @@ import neural_ivp
 from neural_ivp import InputError
 from neural_ivp.api import prepare
 from neural_ivp.problem import read_problem
-from neural_ivp.reporting import write_run
+from neural_ivp.reporting.folder import write_run
 from neural_ivp.solution.run import execute
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -268,7 +268,7 @@ def test_a_fit_that_is_stopped_again_and_again_ends_as_an_unbroken_one(options):
         legs.append(execute(problem, settings, [relay]))
     assert len(legs) > 2
     assert legs[-1].result.fitted == whole.result.fitted
-    np.testing.assert_array_equal(legs[-1].metrics.array(), whole.metrics.array())
+    np.testing.assert_array_equal(legs[-1].metrics.rows, whole.metrics.rows)
 
 
 def test_a_runs_files_show_the_fit_and_open_without_the_csv(tmp_path):

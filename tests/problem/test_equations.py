@@ -98,7 +98,6 @@ def test_system_has_its_known_force(system, force):
 )
 def test_system_starts_at_its_stated_energy(system, energy):
     problem = read_problem(SYSTEMS / f"{system}.yaml")
-    assert problem.dynamics.conserves_energy
     assert problem.dynamics.energy(0, problem.initial) == pytest.approx(energy, rel=1e-14)
 
 
@@ -118,7 +117,6 @@ def test_general_lagrangian_matches_sympy():
     dynamics = problem_of(initial, lagrangian=text, let={"u": "x'", "v": "y'"}).dynamics
     assert_allclose(dynamics.force(0.7, point[1:]), np.linalg.solve(mass, push)[:, 0], rtol=1e-13)
     assert dynamics.energy(0.7, point[1:]) == pytest.approx(energy, rel=1e-13)
-    assert not dynamics.conserves_energy
 
 
 def test_lagrangian_linear_in_velocities_gives_first_order_equations():

@@ -12,9 +12,10 @@ import pytest
 import yaml
 from numpy.testing import assert_allclose
 
-from neural_ivp._errors import InputError
 from neural_ivp.problem import read_problem
 from neural_ivp.problem.equations import derive
+from neural_ivp.problem.quantities import find_quantities
+from neural_ivp.problem.variation import Variation
 
 ROOT = Path(__file__).parents[2]
 TEXT = """\
@@ -93,33 +94,11 @@ def test_problem_pickles_after_use():
 def test_formulas_follow_a_new_parameter_with_no_new_derivation():
     problem = read_problem(SPRING)
     derivations = derive.cache_info().misses
-    changed = problem.with_values(parameters={"w": 4})
+    changed = Variation(problem, find_quantities(["w"], problem.quantities)).at(np.array([4.0]))
     assert derive.cache_info().misses == derivations
     assert (changed.parameters["k"], changed.initial[0], changed.time[1]) == (16, 0.25, np.pi / 4)
     assert_allclose(changed.dynamics.force(0, changed.initial), [-4, 0, 16])
     assert problem == read_problem(SPRING)
-
-
-def test_new_state_and_times_reach_the_document():
-    changed = read_problem(SPRING).with_values(
-        initial=np.array([0.1, 0.2, -0.3, 0.4]), time=(1, 3), initial_time=2
-    )
-    again = read_problem(changed.document)
-    assert (again.initial, again.time, again.initial_time) == ((0.1, 0.2, -0.3, 0.4), (1, 3), 2)
-
-
-def test_complex_coordinate_stays_complex_at_a_real_state():
-    problem = read_problem({"equations": "z' = -z", "initial": {"z": "1j"}, "time": [0, 1]})
-    assert problem.with_values(initial=[2, 0]).initial == (2, 0)
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [({"parameters": {"W": 1}}, "Did you mean w"), ({"initial": [1]}, "4 components, not 1")],
-)
-def test_impossible_new_values_are_refused(change, message):
-    with pytest.raises(InputError, match=message):
-        read_problem(SPRING).with_values(**change)
 
 
 def test_reading_imports_no_heavy_library():

@@ -38,7 +38,7 @@ def drawn(run):
 
 def with_rows(run, rows):
     metrics = Metrics(run.metrics.columns)
-    metrics.rows = list(rows)
+    metrics.replace(np.reshape(list(rows), (-1, len(metrics.columns))))
     return replace(run, metrics=metrics)
 
 

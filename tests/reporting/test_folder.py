@@ -13,7 +13,9 @@ import numpy as np
 import pytest
 
 import neural_ivp
-from neural_ivp.reporting import figures, write_result, write_run
+from neural_ivp.reporting import figures
+from neural_ivp.reporting.folder import write_run
+from neural_ivp.running.folder import write_result
 from neural_ivp.solution.result import Result
 
 DATA = {"result.json", "solution.csv", "metrics.csv", "solution.pt"}
@@ -86,11 +88,10 @@ def test_an_ensembles_spread_follows_the_velocities(ensemble, tmp_path):
     assert table["spread/q"][0] == pytest.approx(biases.std())
 
 
-def test_no_figure_of_an_earlier_run_is_left_beside_new_data(oscillator, tmp_path):
-    for name in ("energy.png", "report.html", "mine.png"):
-        (tmp_path / name).write_text("old")
+def test_a_users_own_picture_is_not_taken_for_a_stale_figure(oscillator, tmp_path):
+    (tmp_path / "audit.png").write_text("mine")
     write_run(oscillator, tmp_path, figures=False)
-    assert names(tmp_path) == DATA | {"mine.png"}
+    assert names(tmp_path) == DATA | {"audit.png"}
 
 
 def test_a_broken_figure_costs_only_itself(oscillator, tmp_path, monkeypatch, capsys):
@@ -142,7 +143,7 @@ def test_users_text_stays_text_whatever_their_matplotlibrc(solved, tmp_path, cap
 
 def test_pages_and_figures_need_neither_torch_nor_wandb_nor_pyplot():
     code = (
-        "import sys; from neural_ivp.reporting import page, rulers, style, write_result;"
+        "import sys; from neural_ivp.reporting import page, rulers, style;"
         "print({'torch', 'wandb', 'matplotlib.pyplot'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -8,7 +8,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from neural_ivp.reporting import Progress, print_summary
+from neural_ivp.reporting.progress import Progress
+from neural_ivp.reporting.summary import print_summary
 from neural_ivp.reporting.terminal import say
 
 SLOW = {"network": "linear", "epochs": 200, "reference": "none"}

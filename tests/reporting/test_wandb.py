@@ -2,7 +2,6 @@
 
 import json
 import os
-import pickle
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,8 +13,11 @@ import wandb
 import neural_ivp
 from neural_ivp import api
 from neural_ivp.config.compose import compose_options
-from neural_ivp.reporting import figures, tracking, wandb_log, write_result, write_run
+from neural_ivp.reporting import figures, wandb_log
+from neural_ivp.reporting.folder import write_run
 from neural_ivp.reporting.wandb_content import history
+from neural_ivp.reporting.wandb_tracker import tracking
+from neural_ivp.running.folder import write_result
 from neural_ivp.running.record import Record, write_record
 from neural_ivp.solution.result import Result
 from neural_ivp.training.metrics import Metrics
@@ -31,7 +33,7 @@ def track(folder, group=None, **logger):
 
 def table(rows, columns=("epoch", "cost")):
     metrics = Metrics(columns)
-    metrics.rows = list(np.array(rows, dtype=float))
+    metrics.replace(np.array(rows, dtype=float))
     return metrics
 
 
@@ -39,7 +41,7 @@ def train(tracker, epochs, start=0):
     """Call the callbacks as Lightning would, with a cost that is the epoch."""
     metrics = table([(epoch, epoch) for epoch in range(start)])
     for epoch in range(start, epochs):
-        metrics.append([epoch, epoch])
+        metrics.extend([epoch, epoch])
         for callback in tracker.callbacks:
             callback.on_train_batch_end(
                 RANK_ZERO, SimpleNamespace(method=SimpleNamespace(metrics=metrics)), None, None, 0
@@ -160,9 +162,8 @@ def test_a_new_run_in_an_old_folder_is_a_new_wandb_run_and_a_crash_is_marked(tmp
     assert (log.exit_codes, log.summary["status"]) == ([1, 1], "failed")
 
 
-def test_rows_that_a_pickled_callback_saw_are_logged_by_report(tmp_path, blow_up):
+def test_rows_that_no_callback_saw_are_logged_by_report(tmp_path, blow_up):
     with track(tmp_path) as tracker:
-        train(SimpleNamespace(callbacks=pickle.loads(pickle.dumps(tracker.callbacks))), 3)
         write_run(blow_up, tmp_path, figures=False)
         tracker.report(blow_up)
     log = read(tmp_path)

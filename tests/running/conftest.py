@@ -3,7 +3,7 @@ import signal
 import pytest
 
 from neural_ivp import attempt
-from neural_ivp.reporting import write_run
+from neural_ivp.reporting.folder import write_run
 from neural_ivp.training.system import System
 
 

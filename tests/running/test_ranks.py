@@ -50,7 +50,7 @@ def test_three_ranks_match_one_and_resume_exactly(tmp_path):
             alone, shared = execute(*check(job(tmp_path, **options))), execute(*case, [], ranks)
             assert shared.result.epochs == alone.result.epochs
             close = partial(np.testing.assert_allclose, rtol=1e-8, atol=1e-11, err_msg=str(options))
-            close(shared.metrics.array(), alone.metrics.array())
+            close(shared.metrics.rows, alone.metrics.rows)
             close(shared.trajectory(np.linspace(0, 1)), alone.trajectory(np.linspace(0, 1)))
             close(shared.result.cost, alone.result.cost)
 
@@ -59,7 +59,7 @@ def test_three_ranks_match_one_and_resume_exactly(tmp_path):
             checkpoint.read()
             assert checkpoint.epoch == min(5, alone.result.epochs)
             resumed = execute(*case, [checkpoint], ranks)
-            np.testing.assert_array_equal(resumed.metrics.array(), shared.metrics.array())
+            np.testing.assert_array_equal(resumed.metrics.rows, shared.metrics.rows)
             np.testing.assert_array_equal(resumed.trajectory.layers, shared.trajectory.layers)
 
 

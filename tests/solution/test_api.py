@@ -11,9 +11,9 @@ import pytest
 import torch
 
 import neural_ivp
+from neural_ivp.config.compatibility import settings_for
 from neural_ivp.config.compose import compose, groups
-from neural_ivp.config.selection import check_compatible, select_problem
-from neural_ivp.config.settings import read_settings
+from neural_ivp.config.selection import select_problem
 
 T = np.linspace(0, 15, 31)
 STORED = Path(__file__).parent / "stored"
@@ -125,8 +125,8 @@ def test_damaged_or_foreign_file_is_refused_by_name(henon, tmp_path, spoil, word
 )
 def test_every_config_composes(override):
     config = compose([override, *(["optimiser=adam"] if "trainer" in override else [])])
-    settings, problem = read_settings(config), select_problem(config)
-    check_compatible(settings, problem)
+    problem = select_problem(config)
+    settings_for(config, problem)
     group, option = override.split("=")
     if group in ("activation", "optimiser", "logger"):
         assert config[group]["name"] == option

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
+from neural_ivp._arrays import Array
 from neural_ivp.networks.activations import Activation
 from neural_ivp.networks.jets import Layers, hidden_jet, hidden_values
 
@@ -21,9 +20,9 @@ class HiddenLayers:
     biases: Layers
     gain: Tensor  # the last hidden layer's ρ
     activation: Activation
-    _known: dict[bytes, NDArray[np.float64]] = field(default_factory=dict, repr=False)
+    _known: dict[bytes, Array] = field(default_factory=dict, repr=False)
 
-    def features(self, s: NDArray[np.float64], derivatives: bool = True) -> NDArray[np.float64]:
+    def features(self, s: Array, derivatives: bool = True) -> Array:
         """The last hidden layer's jet, with a last column of ones for the output's bias.
 
         The shape is (coordinates × members, 3, points, width + 1); 1 for 3 without `derivatives`.
@@ -35,7 +34,7 @@ class HiddenLayers:
         features[:, 0, :, -1] = 1
         return features.numpy()
 
-    def recall(self, s: NDArray[np.float64]) -> NDArray[np.float64]:
+    def recall(self, s: Array) -> Array:
         """`features`, read-only, at points that come up again, as an error estimate's do."""
         if (features := self._known.get(key := s.tobytes())) is None:
             features = self.features(s)

@@ -8,9 +8,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from neural_ivp._arrays import Array
 from neural_ivp.networks.coupled import CoupledNetworks
-
-Array = NDArray[np.float64]
 
 _CHUNK = 2**16  # numbers in one layer at a time; this many stay in the processor's cache
 

@@ -1,6 +1,6 @@
 """From a problem file to compiled equations of motion. This imports neither torch nor SciPy.
 
-text, document     bytes -> plain data of the right shape
+text, document     bytes -> plain data of the right shape (yaml_reader)
 syntax, formulas   a formula -> a graph of real expressions (graph, calculus, complex_pairs)
 equations, isolate the graphs -> each coordinate's highest derivative, solved for
 program, dynamics  the graphs -> functions of NumPy arrays or torch tensors

@@ -4,16 +4,12 @@ import cmath
 import numbers
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import yaml
-
 from neural_ivp._errors import InputError, suggest
-from neural_ivp.problem import limits
 from neural_ivp.problem.syntax import NUMBER
-from neural_ivp.problem.text import decode, plain, quote
+from neural_ivp.problem.text import plain, quote
 
 Document = dict[str, Any]
 
@@ -34,60 +30,6 @@ KEYS = {
 _SCALES = {"tau": "tau", "lambda": "lambda", "τ": "tau", "λ": "lambda"}
 _PLAIN_NUMBER = re.compile(f"[+-]?{NUMBER}")
 _YAML_NOT_FINITE = re.compile(r"[+-]?\.(nan|inf)", re.IGNORECASE)
-
-
-def read_text(path: Path, name: str, most: int = limits.FILE_BYTES) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(most + 1)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or str(error)
-        raise InputError(f"{name}: can't read {path}: {reason.lower()}. Check the path.") from None
-    if len(data) > most:
-        raise InputError(
-            f"{name}: such a file may have {most} bytes. Check that it is the right one."
-        )
-    return decode(data, name)
-
-
-def load_yaml(text: str) -> Any:
-    """Read YAML with every scalar as text: YAML 1.1 would take NO for false and 010 for 8."""
-    # YAML forbids tabs, and takes the no-break spaces of pasted text for letters.
-    text = re.sub(r"[^\S\n]", " ", text.expandtabs(4))
-    text = re.sub(r"(?m)^```\w* *$", "", text)  # the fence of an example copied from Markdown
-    try:
-        root = yaml.compose(text, Loader=yaml.BaseLoader)
-    except yaml.YAMLError as error:
-        mark = getattr(error, "context_mark", None) or getattr(error, "problem_mark", None)
-        lines = text.split("\n")
-        place = f"line {mark.line + 1}: {quote(lines[mark.line])} " if mark else "this "
-        cause = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
-        raise InputError(
-            f"{place}is not valid YAML ({cause}). Check the brackets and the indentation, and "
-            "put a space after each colon."
-        ) from None
-    return None if root is None else _from_yaml(root, "", iter(range(limits.ENTRIES)))
-
-
-def _from_yaml(node: yaml.Node, path: str, allowance: Iterator[int]) -> Any:
-    # Aliases can make a short file enormous.
-    if next(allowance, None) is None:
-        raise InputError(f"a problem may have {limits.ENTRIES} entries. Simplify the model.")
-    if isinstance(node, yaml.ScalarNode):
-        return None if node.value in ("", "~", "null") else node.value
-    if isinstance(node, yaml.SequenceNode):
-        return [_from_yaml(item, path, allowance) for item in node.value]
-    mapping = {}
-    for key, value in node.value:
-        line = key.start_mark.line + 1
-        if not isinstance(key, yaml.ScalarNode):
-            raise InputError(f"{path}the key on line {line} is not a name. Write name: value.")
-        if key.value in mapping:
-            raise InputError(
-                f"{path}{key.value} is given twice, again on line {line}. Keep one of them."
-            )
-        mapping[key.value] = _from_yaml(value, f"{path}{key.value}: ", allowance)
-    return mapping
 
 
 def normalise(source: Any) -> Document:

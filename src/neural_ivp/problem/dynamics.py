@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 Array = TypeVar("Array", NDArray, "Tensor")
 
 _EXPONENTIALS = ("exp", "expm1", "sinh", "cosh", "tanh", "sech", "erf")
-# Products of a few constants within this factor of 1 still fit in float32.
-_MODERATE = 1e9
 
 
 class Dynamics:
@@ -54,7 +52,6 @@ class Dynamics:
         self.exponent_count = len(exponents)
         self.denominator_count = len(denominators)
         self.has_lagrangian = equations.lagrangian is not None
-        self.conserves_energy = equations.conserves_energy
         # Which switches depend on t alone.
         self.timed = np.array([g.symbols.isdisjoint(equations.state) for g in switches], bool)
 
@@ -79,8 +76,8 @@ class Dynamics:
     ) -> NDArray:
         """∂f/∂p as (m, len(names), *batch).
 
-        Other parameters that are formulas of the named ones follow them, as in
-        `Problem.with_values`. The parts of a complex parameter p are named p_re and p_im.
+        Other parameters that are formulas of the named ones follow them. The parts of a complex
+        parameter p are named p_re and p_im.
         """
         rows = self._numpy(("force", *names), self._m * len(names), t, y, sides)
         return rows.reshape(self._m, len(names), *rows.shape[1:])
@@ -161,18 +158,10 @@ class Dynamics:
         return function(t, y, sides, np.zeros((rows, *batch)))
 
     def _bind_torch(self, what: str, frozen: bool, dtype: Any, device: Any) -> Callable[..., Any]:
-        import torch
-
-        from neural_ivp.problem.torch_operations import operations, widened
+        from neural_ivp.problem.torch_operations import operations
 
         program = self._program(what, frozen, for_torch=True)
-        constants = program.constants(self._parameters)
-        sizes = [abs(value) for value in constants if np.ndim(value) == 0 and abs(value) > 1e-290]
-        # In SI units G*M*m overflows float32, although the acceleration doesn't.
-        extreme = any(not 1 / _MODERATE < size < _MODERATE for size in sizes)
-        if extreme and dtype != torch.float64 and device.type != "mps":
-            return widened(program.bind(constants, operations(torch.float64, device)), dtype)
-        return program.bind(constants, operations(dtype, device))
+        return program.bind(program.constants(self._parameters), operations(dtype, device))
 
     def _program(self, what: str | tuple[str, ...], frozen: bool, for_torch: bool) -> Program:
         """A tuple asks for the derivatives of its first item by the parameters that follow."""

@@ -12,6 +12,7 @@ from neural_ivp.problem.complex_pairs import Pair
 from neural_ivp.problem.formulas import Scope, pair_of_symbols
 from neural_ivp.problem.graph import TIME, ZERO, Node, Variable, substitute, symbol, total, walk
 from neural_ivp.problem.isolate import Block, Residual, isolate, listing, match
+from neural_ivp.problem.syntax import dotted
 from neural_ivp.problem.text import quote
 
 
@@ -43,7 +44,6 @@ class Equations:
     lagrangian: Node | None = None
     energy: Node | None = None
     momenta: tuple[Node, ...] = ()
-    conserves_energy: bool = False
 
 
 @functools.lru_cache(maxsize=64)
@@ -91,7 +91,6 @@ def derive(model: Model) -> Equations:
         lagrangian=substitute(lagrangian, solved),
         energy=substitute(pv - lagrangian, solved),
         momenta=tuple(substitute(p, solved) for p in momenta),
-        conserves_energy=TIME not in lagrangian.symbols,
     )
 
 
@@ -226,5 +225,5 @@ def _names(model: Model, coordinates: list[Variable]) -> tuple[str, ...]:
                 f"initial: {q.name + part} is also the name of a part of the complex {q.name}. "
                 "Rename one of them."
             )
-        names.append(q.name + part + (f"_{'d' * q.order}ot" if q.order else ""))
+        names.append(dotted(q.name + part, q.order))
     return tuple(names)

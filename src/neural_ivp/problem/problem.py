@@ -6,7 +6,7 @@ import contextlib
 import copy
 import functools
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 from neural_ivp._errors import InputError, suggest
 from neural_ivp.problem import checks
 from neural_ivp.problem.constants import Constants, by_part
-from neural_ivp.problem.document import Document, load_yaml, normalise, read_text
+from neural_ivp.problem.document import Document, normalise
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.endpoints import read_final
 from neural_ivp.problem.equations import Equations, Model, derive
@@ -26,6 +26,8 @@ from neural_ivp.problem.quantities import Quantity, every_quantity, read_fit
 from neural_ivp.problem.scales import Scales, find_scales
 from neural_ivp.problem.syntax import primed
 from neural_ivp.problem.table import Observations
+from neural_ivp.problem.text import read_text
+from neural_ivp.problem.yaml_reader import load_yaml
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
 
@@ -93,46 +95,6 @@ class Problem:
         )
         speeds = lengths[np.array(self.orders) == 2] / tau
         return Scales(tau, lengths, np.concatenate([lengths, speeds]))
-
-    def with_values(
-        self,
-        parameters: Mapping[str, Any] | None = None,
-        initial: Sequence[float] | None = None,
-        time: Sequence[float] | None = None,
-        initial_time: float | None = None,
-    ) -> Problem:
-        """Return the problem with other values, checked like a file's. `initial` is a whole state.
-
-        Whatever is written as a formula of the parameters follows them. An `initial_time` that was
-        never stated follows the start of `time`.
-        """
-        document = dict(self.document)
-        with _blaming(self.name):
-            for name, value in (parameters or {}).items():
-                if name not in self.parameters:
-                    nearest = suggest(name, self.parameters) or "This problem has none."
-                    raise InputError(f"parameters: {name} is not one of them. {nearest}")
-                document["parameters"] = {**document["parameters"], name: value}
-            if initial is not None:
-                document["initial"] = self._written(initial)
-        for key, value in (("time", time), ("initial_time", initial_time)):
-            if value is not None:
-                document[key] = value
-        return read_problem(document, self.name)
-
-    def _written(self, state: Sequence[float]) -> dict[str, Any]:
-        """A state as the content of `initial`."""
-        if len(state) != len(self.initial):
-            raise InputError(
-                f"initial: the state has {len(self.initial)} components, not {len(state)}. Give "
-                "all positions, then the velocities."
-            )
-        keys, written = initial_keys(self.document), dict(self.document["initial"])
-        for q, value in zip(derive(self._model).state, state, strict=True):
-            key = keys[q.name, q.order]
-            # A real part comes before its imaginary part.
-            written[key] = complex(written[key], value) if q.imaginary else value
-        return written
 
 
 def read_problem(

@@ -8,7 +8,7 @@ from neural_ivp.problem.constants import Constants
 from neural_ivp.problem.document import Document
 from neural_ivp.problem.equations import Equations
 from neural_ivp.problem.names import initial_keys
-from neural_ivp.problem.syntax import split_derivative
+from neural_ivp.problem.syntax import dotted, split_derivative
 from neural_ivp.problem.table import Observations, read_observations
 from neural_ivp.problem.text import look_alike, plain
 
@@ -36,7 +36,7 @@ def every_quantity(
     for component, q in enumerate(equations.state):
         if key := keys.get((q.name, q.order)):  # `final` leaves out the velocities
             part = "_im" if q.imaginary else "_re" * (q.name in complex_names)
-            found.append(Quantity(_dotted(q.name + part, q.order), key, part, component))
+            found.append(Quantity(dotted(q.name + part, q.order), key, part, component))
     return tuple(found)
 
 
@@ -88,9 +88,5 @@ def read_fit(
     return data, unknowns
 
 
-def _dotted(name: str, order: int) -> str:
-    return f"{name}_{'d' * order}ot" if order else name
-
-
 def _spelt(name: str) -> str:
-    return _dotted(*split_derivative(look_alike(plain(name)), ()))
+    return dotted(*split_derivative(look_alike(plain(name)), ()))

@@ -3,11 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from neural_ivp._arrays import Array
 from neural_ivp.problem.table import Observations
-
-Array = NDArray[np.float64]
 
 _OTHER_UNITS = 100.0  # columns whose sizes differ by this factor can't share an uncertainty
 

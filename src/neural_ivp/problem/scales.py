@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from neural_ivp._arrays import Array
 from neural_ivp.problem.dynamics import Dynamics
 
 # Fractions spread over [0, 1) with no period that a drive could share.
@@ -21,8 +22,8 @@ class Scales:
     """The typical time τ, each coordinate's length λ (m,), and each state component's size (d,)."""
 
     time: float
-    lengths: NDArray[np.float64]
-    state: NDArray[np.float64]
+    lengths: Array
+    state: Array
 
 
 @np.errstate(all="ignore")

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from neural_ivp._arrays import Array
 from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.layout import Layout
 
-Array = NDArray[np.float64]
 Sides = NDArray[np.bool_]
 
 _ZOOM = 33

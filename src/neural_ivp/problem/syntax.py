@@ -79,6 +79,10 @@ def primed(name: str, order: int) -> str:
     return name + "'" * order
 
 
+def dotted(name: str, order: int) -> str:
+    return f"{name}_{'d' * order}ot" if order else name
+
+
 def _is_word(token: re.Match[str]) -> bool:
     return token.lastgroup in ("number", "name") and token[0] not in KEYWORDS
 

@@ -3,8 +3,10 @@
 import codecs
 import re
 import unicodedata
+from pathlib import Path
 
 from neural_ivp._errors import InputError
+from neural_ivp.problem import limits
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -32,7 +34,21 @@ _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789+-")
 
 
-def decode(data: bytes, name: str) -> str:
+def read_text(path: Path, name: str, most: int = limits.FILE_BYTES) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(most + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        raise InputError(f"{name}: can't read {path}: {reason.lower()}. Check the path.") from None
+    if len(data) > most:
+        raise InputError(
+            f"{name}: such a file may have {most} bytes. Check that it is the right one."
+        )
+    return _decode(data, name)
+
+
+def _decode(data: bytes, name: str) -> str:
     """Decode a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with line feeds as line ends.
 
     A byte that has no meaning becomes U+FFFD, which is harmless in a comment and refused in a name

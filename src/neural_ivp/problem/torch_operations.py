@@ -3,7 +3,6 @@
 Any argument may be a Python float, where it depends on the parameters alone.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -34,9 +33,8 @@ def operations(dtype: torch.dtype, device: torch.device) -> dict[str, Callable[.
     def inverse(*entries: Any) -> Tensor:
         n = round(len(entries) ** 0.5)
         matrix = stack(entries).unflatten(-1, (n, n))
-        # LAPACK has no half precision.
-        inverted, info = torch.linalg.inv_ex(matrix.to(torch.promote_types(dtype, torch.float32)))
-        return torch.where((info == 0)[..., None, None], inverted, torch.nan).to(dtype)
+        inverted, info = torch.linalg.inv_ex(matrix)
+        return torch.where((info == 0)[..., None, None], inverted, torch.nan)
 
     def apply(matrix: Any, *vector: Any) -> Tensor:
         return (tensor(matrix) * stack(vector).unsqueeze(-2)).sum(-1).movedim(-1, 0)
@@ -55,13 +53,3 @@ def operations(dtype: torch.dtype, device: torch.device) -> dict[str, Callable[.
         "apply": apply,
         "gather": gather,
     }
-
-
-def widened(function: Callable[..., Tensor], dtype: torch.dtype) -> Callable[..., Tensor]:
-    """Make a function of (t, y, sides) work in float64 and answer in `dtype`."""
-
-    @functools.wraps(function)
-    def wide(t: Tensor, y: Tensor, sides: Any) -> Tensor:
-        return function(t.double(), y.double(), sides).to(dtype)
-
-    return wide

@@ -81,6 +81,6 @@ def _state(method: Method) -> str:
     metrics, state = method.metrics, f"epoch {method.epoch}"
     if (passes := getattr(method, "passes", 1)) > 1:  # else its progress would seem to go back
         state += f"  pass {passes}"
-    if metrics.rows:
+    if metrics:
         state += f"  cost {metrics.rows[-1][metrics.columns.index('cost')]:.2e}"
     return state

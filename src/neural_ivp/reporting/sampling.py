@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 from neural_ivp.problem.layout import Layout
 from neural_ivp.solution.run import Run
 

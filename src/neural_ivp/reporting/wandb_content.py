@@ -11,8 +11,8 @@ from neural_ivp.reporting.figures import FIGURES
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.tables import plain_row
 from neural_ivp.solution.run import Run
-from neural_ivp.training.fit import limit_threads
 from neural_ivp.training.metrics import Metrics
+from neural_ivp.training.threads import limit_threads
 
 _IN_FULL = 2000  # rows
 _CHART_POINTS = 300
@@ -47,9 +47,8 @@ def conclusion(run: Run, folder: Path) -> dict[str, Any]:
         target = Samples(run).reference_action
     if target is not None:
         entry["reference_action"] = target
-        table = run.metrics.table()
-        ends_epoch = np.diff(table["epoch"], append=np.inf) > 0
-        rows = np.flatnonzero(ends_epoch & np.isfinite(table["action"]))
+        table = run.metrics.by_epoch()
+        rows = np.flatnonzero(np.isfinite(table["action"]))
         if len(rows):
             rows = rows[np.unique(np.linspace(0, len(rows) - 1, _CHART_POINTS).astype(int))]
             entry["action_trace"] = wandb.plot.line_series(

@@ -1,6 +1,5 @@
 """Log a job to Weights & Biases, as one W&B run however often the job is stopped and resumed."""
 
-import json
 import os
 import secrets
 import shlex
@@ -19,6 +18,7 @@ from neural_ivp.reporting import wandb_content, wandb_log
 from neural_ivp.reporting.tables import COUNTERS
 from neural_ivp.reporting.terminal import say
 from neural_ivp.reporting.wandb_login import reason_to_stay_offline
+from neural_ivp.running.folder import read_result
 from neural_ivp.running.record import read_record
 from neural_ivp.solution.run import Run
 from neural_ivp.training.metrics import Metrics
@@ -102,7 +102,7 @@ class _WandbTracker(Tracker):
             for step, row in wandb_content.history(metrics, start, final):
                 self._run.log(row, step=step, commit=True)
                 self._next = step + 1
-            self._seen = len(metrics.rows)
+            self._seen = len(metrics)
 
     def report(self, run: Run) -> None:
         self.log(run.metrics, final=True)
@@ -154,10 +154,8 @@ class _WandbTracker(Tracker):
 
     def _ending(self, failed: bool) -> dict[str, str]:
         """The status of a job that ended with no verdict."""
-        if not failed:
-            with suppress(OSError, ValueError, KeyError):
-                result = json.loads((self._folder / "result.json").read_bytes())
-                return {"status": result["status"], "message": result["message"]}
+        if not failed and (result := read_result(self._folder)):
+            return {"status": result.status, "message": result.message}
         return {"status": "failed" if failed else "interrupted"}
 
     def _how_to_sync(self) -> str:
@@ -181,16 +179,11 @@ class _WandbTracker(Tracker):
 
 
 class _LogRows(Callback):
-    def __init__(self, tracker: _WandbTracker | None) -> None:
+    def __init__(self, tracker: _WandbTracker) -> None:
         self._tracker = tracker
 
-    def __reduce__(self) -> tuple[type, tuple[None]]:
-        # A W&B run belongs to one process. What a copy would have logged is left to `report`.
-        return _LogRows, (None,)
-
     def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
-        if self._tracker and trainer.is_global_zero:
-            self._tracker.log(pl_module.method.metrics)
+        self._tracker.log(pl_module.method.metrics)
 
 
 def _run_id(folder: Path) -> tuple[str, bool]:

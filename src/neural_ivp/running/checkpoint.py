@@ -7,7 +7,7 @@ from typing import Any, cast
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from neural_ivp._errors import InputError
-from neural_ivp.solution.storage import read_archive, write_archive
+from neural_ivp.solution.archive import read_archive, write_archive
 from neural_ivp.training.method import Method
 
 FORMAT = 1

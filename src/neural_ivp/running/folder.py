@@ -1,4 +1,4 @@
-"""Decide whose a run's folder is, and keep two runs' files apart. Needs no torch."""
+"""A run's folder: whose it is, how its run ended, and making room for another. Needs no torch."""
 
 import itertools
 import json
@@ -9,20 +9,33 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from neural_ivp._errors import InputError
+from neural_ivp._files import write_atomically
 from neural_ivp.running.record import RECORD, Record, read_record
+from neural_ivp.solution.result import Result
 
 CHECKPOINT = "last.ckpt"
 RESULT = "result.json"
 _FINISHED = ("converged", "not_converged", "pruned")
 
 
+def write_result(result: Result, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    text = json.dumps(result.to_dict(), indent=2, allow_nan=False)
+    write_atomically(folder / RESULT, text + "\n")
+
+
+def read_result(folder: Path) -> Result | None:
+    """None if there is none, or it is damaged."""
+    try:
+        return Result.from_dict(json.loads((folder / RESULT).read_bytes()))
+    except (OSError, ValueError, AttributeError):
+        return None
+
+
 def finished_status(folder: Path) -> str | None:
     """The verdict, if the run came to one. A run that failed, as on a full disk, can go on."""
-    try:
-        status = json.loads((folder / RESULT).read_bytes())["status"]
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-    return status if status in _FINISHED else None
+    result = read_result(folder)
+    return result.status if result and result.status in _FINISHED else None
 
 
 @contextmanager

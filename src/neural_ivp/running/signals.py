@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2")
+STOPPING = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 _ECHO = 0.25  # seconds; `timeout` and other wrappers deliver one Ctrl-C twice
 
 
@@ -44,7 +45,7 @@ def catch_signals() -> Iterator[Signals]:
     earlier = {}
     try:
         if threading.current_thread() is threading.main_thread():
-            for number in (getattr(signal, name) for name in _NAMES if hasattr(signal, name)):
+            for number in STOPPING:
                 earlier[number] = signal.signal(number, signals.handle)
         yield signals
     finally:

@@ -1,11 +1,8 @@
 """The one definition of an error, and of the times up to which it is within tolerance."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from neural_ivp.networks.trajectory import Array
-
-Mask = NDArray[np.bool_]
+from neural_ivp._arrays import Array, Mask
 
 
 def relative_error(errors: Array, sizes: Array, resting: Mask | None = None) -> float:

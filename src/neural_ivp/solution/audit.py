@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.table import Observations
 from neural_ivp.solution.accuracy import relative_error, valid_times

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.solution.accuracy import relative_error, valid_times
 from neural_ivp.solution.estimate import Estimate

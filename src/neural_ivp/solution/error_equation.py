@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 from neural_ivp.problem.scanning import frozen_force
 from neural_ivp.solution.linearised import STAGES, WEIGHTS
 from neural_ivp.solution.panels import Batch, Path

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array, Mask
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.scanning import hidden_impulse, hides_a_pulse
-from neural_ivp.solution.accuracy import Mask, relative_error, valid_times
+from neural_ivp.solution.accuracy import relative_error, valid_times
 from neural_ivp.solution.error_equation import ErrorTrace, trace_error
 from neural_ivp.solution.panels import Path
 

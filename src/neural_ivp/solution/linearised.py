@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import legendre
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 from neural_ivp.problem.layout import Layout
 
 STAGES = 6

@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.scanning import Sides, frozen_linearisation, switch_times
+from neural_ivp.solution.crossing import Crossing
 from neural_ivp.solution.linearised import NODES, STAGES, LinearisedFlow
 
 _BUDGET = 2**21  # numbers in one batch of collocation matrices
@@ -117,12 +119,11 @@ class Path:
             yield Batch(part, force, jacobian, flow, *self._saltations(part))
 
     def _saltations(self, part: slice) -> tuple[dict[int, Array], dict[int, Array]]:
-        """A deviation moves the time at which the path crosses a switch at a window's edge.
+        """For each panel that begins a window at a switch, the matrix and the kick that act there.
 
-        For that long the other force acts. Returns, by panel, the matrix for this effect, and the
-        kick from the edge's not being exactly on the switch.
+        The kick comes from the edge's not being exactly on the switch.
         """
-        dynamics, layout = self.problem.dynamics, self.layout
+        dynamics = self.problem.dynamics
         maps: dict[int, Array] = {}
         kicks: dict[int, Array] = {}
         for panel in range(part.start, part.stop) if dynamics.switch_count else ():
@@ -133,22 +134,11 @@ class Path:
             after = dynamics.sides(self.times[panel, -1], self.states[:, panel, -1])
             if (before == after).all():
                 continue
-            rate, changed = (
-                layout.rate(state, dynamics.force(t, state, s)) for s in (before, after)
-            )
-            by_time, by_state = dynamics.switch_gradients(t, state, before)
-            speeds = by_time + by_state @ rate
-            delays = -dynamics.switches(t, state, before) / speeds
-            switch = np.where(
-                (before != after) & np.isfinite(delays), np.abs(delays), np.inf
-            ).argmin()
-            jump = np.nan_to_num(rate - changed)
+            crossing = Crossing.at(self.problem, t, state, before, after)
             # A switch that is further off lies within a panel, where the residual shows it.
-            if abs(delays[switch]) < 1e-3 * np.abs(self.steps[panel - 1 : panel + 1]).max():
-                maps[panel - part.start] = (
-                    np.eye(len(state)) - np.outer(jump, by_state[switch]) / speeds[switch]
-                )
-                kicks[panel - part.start] = jump * delays[switch]
+            if abs(crossing.delay) < 1e-3 * np.abs(self.steps[panel - 1 : panel + 1]).max():
+                maps[panel - part.start] = crossing.matrix
+                kicks[panel - part.start] = crossing.effect * crossing.value
         return maps, kicks
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.integrate import DOP853, LSODA, OdeSolution, OdeSolver, Radau, solve_bvp
 from scipy.interpolate import CubicHermiteSpline
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 

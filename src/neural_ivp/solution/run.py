@@ -19,12 +19,13 @@ from neural_ivp.solution.fitting.conclusion import Conclusion, conclude
 from neural_ivp.solution.result import Result
 from neural_ivp.solution.solution import Solution
 from neural_ivp.solution.verdict import give_verdict
-from neural_ivp.training.fit import fit, limit_threads
+from neural_ivp.training.fit import fit
 from neural_ivp.training.method import Method
 from neural_ivp.training.metrics import Metrics
 from neural_ivp.training.optimisers.newton import PathOutcome
 from neural_ivp.training.optimisers.with_data import FirstOrderWithData
 from neural_ivp.training.ranks import Ranks
+from neural_ivp.training.threads import limit_threads
 
 
 @dataclass(frozen=True)

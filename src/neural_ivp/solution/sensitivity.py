@@ -8,11 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import legendre
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.quantities import Quantity
 from neural_ivp.problem.variation import Variation
+from neural_ivp.solution.crossing import Crossing
 from neural_ivp.solution.linearised import NODES, STAGES
 from neural_ivp.solution.panels import Path
 
@@ -142,10 +144,9 @@ def _along(path: Path, variation: Variation, initial: Array, times: Array) -> Ar
 def _crossings(path: Path, variation: Variation) -> dict[int, tuple[Array, Array]]:
     """For each panel that begins at a switch, the matrix and the kick that act there.
 
-    A change of the state, or of a parameter in the condition, delays the switch. For that long
-    the earlier force acts in place of the later one.
+    The kick comes from a parameter in the switch's condition.
     """
-    dynamics, layout = path.problem.dynamics, path.layout
+    dynamics = path.problem.dynamics
     if not dynamics.switch_count:
         return {}
     sides = dynamics.sides(path.times[:, STAGES // 2], path.states[:, :, STAGES // 2])
@@ -153,14 +154,7 @@ def _crossings(path: Path, variation: Variation) -> dict[int, tuple[Array, Array
     for last in np.flatnonzero((sides[:, 1:] != sides[:, :-1]).any(axis=0)):
         t, state = path.times[last, -1], path.states[:, last, -1]
         before, after = sides[:, last], sides[:, last + 1]
-        earlier, later = (layout.rate(state, dynamics.force(t, state, s)) for s in (before, after))
-        by_time, by_state = dynamics.switch_gradients(t, state, before)
-        speeds = by_time + by_state @ earlier
-        distances = np.abs(dynamics.switches(t, state, before) / speeds)
-        switch = np.where((before != after) & np.isfinite(distances), distances, np.inf).argmin()
-        effect = np.nan_to_num((later - earlier) / speeds[switch], posinf=0.0, neginf=0.0)
-        crossings[int(last) + 1] = (
-            np.eye(len(state)) + np.outer(effect, by_state[switch]),
-            np.outer(effect, variation.switches(t, state, before)[switch]),
-        )
+        crossing = Crossing.at(path.problem, t, state, before, after)
+        by_quantities = variation.switches(t, state, before)[crossing.switch]
+        crossings[int(last) + 1] = crossing.matrix, np.outer(crossing.effect, by_quantities)
     return crossings

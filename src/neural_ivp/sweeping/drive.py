@@ -6,11 +6,10 @@ from contextlib import closing, contextmanager
 from typing import Protocol
 
 from neural_ivp._errors import InputError
+from neural_ivp.running.signals import STOPPING
 from neural_ivp.sweeping.cluster import Cluster
 from neural_ivp.sweeping.ledger import Ledger
 from neural_ivp.sweeping.summary import read_row
-
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2)
 
 
 class Plan(Protocol):
@@ -105,7 +104,7 @@ def _caught() -> Iterator[list[int]]:
         signals.append(signum)
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    before = {signum: signal.signal(signum, note) for signum in _SIGNALS}
+    before = {signum: signal.signal(signum, note) for signum in STOPPING}
     try:
         yield signals
     finally:

@@ -9,10 +9,8 @@ from typing import IO, Any
 
 from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
+from neural_ivp.running.folder import finished_status, read_result, write_result
 from neural_ivp.solution.result import Result
-
-FINAL = ("converged", "not_converged", "pruned")
-"""A job with one of these statuses is never run again."""
 
 
 @dataclass(frozen=True)
@@ -103,17 +101,12 @@ class Ledger:
         return sorted(int(path.stem) for path in self.note("").glob("*.job"))
 
     def result(self, number: int) -> Result | None:
-        try:
-            text = (self.job_folder(number) / "result.json").read_bytes()
-            return Result.from_dict(json.loads(text))
-        except (FileNotFoundError, ValueError):
-            return None
+        return read_result(self.job_folder(number))
 
     def is_final(self, number: int) -> bool:
-        return (result := self.result(number)) is not None and result.status in FINAL
+        """Whether the job has its verdict, and is never to be run again."""
+        return finished_status(self.job_folder(number)) is not None
 
     def record(self, number: int, status: str, message: str) -> None:
         """Write the result of a job that couldn't write its own."""
-        self.job_folder(number).mkdir(exist_ok=True)
-        text = json.dumps(Result(status, message).to_dict(), indent=2)
-        write_atomically(self.job_folder(number) / "result.json", text + "\n")
+        write_result(Result(status, message), self.job_folder(number))

@@ -12,8 +12,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from torch import Tensor
 
+from neural_ivp._arrays import Array
 from neural_ivp.config.settings import CostSettings
-from neural_ivp.networks.trajectory import Array
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 

@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache, partial
+from functools import partial
 from typing import NoReturn
 from unittest.mock import patch
 
@@ -14,7 +14,6 @@ import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.trainer.connectors import callback_connector
-from threadpoolctl import ThreadpoolController
 
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.trajectory import Trajectory
@@ -24,6 +23,7 @@ from neural_ivp.training.launch import launch
 from neural_ivp.training.method import Judge, Method, Outcome
 from neural_ivp.training.ranks import Ranks
 from neural_ivp.training.system import System
+from neural_ivp.training.threads import limit_threads
 
 
 def fit(
@@ -89,23 +89,6 @@ def _train(
         trainer.fit(system, datamodule=TimeGridDataModule(settings.spacing, settings.N_T))
         system.to(device)  # Lightning moves the weights to the CPU, away from the grid
         return system.method
-
-
-@contextmanager
-def limit_threads(threads: int) -> Iterator[None]:
-    """Threads slow small products down, and their number changes the rounding."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    try:
-        with _thread_pools().limit(limits=threads, user_api="blas"):
-            yield
-    finally:
-        torch.set_num_threads(before)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 @contextmanager

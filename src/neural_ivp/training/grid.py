@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from lightning.pytorch import LightningDataModule
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 
 
 @dataclass(frozen=True)

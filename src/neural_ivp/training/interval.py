@@ -8,9 +8,10 @@ import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
 
+from neural_ivp._arrays import Array
 from neural_ivp.networks.coupled import Weights
 from neural_ivp.networks.initialisation import initialise
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.training.cost import Cost, Weighting
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.method import Method, Outcome
@@ -120,7 +121,7 @@ class IntervalMethod(Method):
         if not math.isfinite(row[1]):
             self._diverged()
             return False
-        self.metrics.rows.append(row)
+        self.metrics.extend(row)
         if self.epoch % _KEEP_EVERY == 0:
             self._kept = self._copy_weights()
         # A linear network can't bend either, but its best line is worth finding.

@@ -92,12 +92,12 @@ class Method(ABC):
             "epoch": self.epoch,
             "finished": self.finished,
             "cause": self.cause,
-            "metrics": torch.from_numpy(self.metrics.array()),
+            "metrics": torch.tensor(self.metrics.rows),
             "weights": [tensor.detach() for tensor in self.networks.weights().tensors()],
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """After `prepare`, go on from `state` exactly as the run that gave it would have."""
         self.epoch, self.finished, self.cause = state["epoch"], state["finished"], state["cause"]
-        self.metrics.rows = list(state["metrics"].numpy())
+        self.metrics.replace(state["metrics"].numpy())
         self.networks.assign(Weights.from_tensors(state["weights"]))

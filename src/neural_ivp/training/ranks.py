@@ -13,7 +13,7 @@ import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 
 T = TypeVar("T")
 

@@ -11,15 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from neural_ivp._arrays import Array
 from neural_ivp._errors import InputError, suggest
 from neural_ivp.problem import limits
-from neural_ivp.problem.document import read_text
 from neural_ivp.problem.table.cells import decimal_mark, is_numeric, number
 from neural_ivp.problem.table.headings import Heading, Vocabulary
 from neural_ivp.problem.table.sheet import read_sheet
-from neural_ivp.problem.text import quote
+from neural_ivp.problem.text import quote, read_text
 
-Array = NDArray[np.float64]
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _NOTES = "# notes"

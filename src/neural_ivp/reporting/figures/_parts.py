@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from neural_ivp.reporting.rulers import Array, Ruler
+from neural_ivp._arrays import Array
+from neural_ivp.reporting.rulers import Ruler
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import COLOURS, FAINT, GREY, INK, PALE_BLUE, plain
 
@@ -108,13 +109,6 @@ def epoch_axis(axes: Axes, samples: Samples, epochs: Array) -> Ruler:
     ruler = Ruler.linear([-0.8 * windowed, 1], epochs, margin=0.02)  # room for the first's steps
     ruler.apply(axes, "x", "attempt at a window" if windowed else "epoch", whole=True)
     return ruler
-
-
-def by_epoch(samples: Samples) -> dict[str, Array]:
-    """The metrics, with only the last row of each epoch."""
-    table = samples.run.metrics.table()
-    last = np.diff(table["epoch"], append=np.inf) != 0
-    return {name: column[last] for name, column in table.items()}
 
 
 def error_ruler(*errors: Array, including: Sequence[float] = ()) -> Ruler:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from neural_ivp._arrays import Array
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
-    by_epoch,
     epoch_axis,
     error_ruler,
     network_line,
@@ -15,7 +15,7 @@ from neural_ivp.reporting.figures._parts import (
     say_if_zero,
     time_axis,
 )
-from neural_ivp.reporting.rulers import Array, Ruler, curve
+from neural_ivp.reporting.rulers import Ruler, curve
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import COLOURS, legend_on_top, new_figure
 
@@ -25,7 +25,7 @@ _Plotted = tuple[Array, Array | None, str]
 
 def draw(samples: Samples) -> Drawing | None:
     run = samples.run
-    if not run.problem.dynamics.has_lagrangian or not run.metrics.rows:
+    if not run.problem.dynamics.has_lagrangian or not run.metrics:
         return None
     target = samples.reference_action
     figure, row = new_figure(1, 1 if target is None else 2, height=2.3, fit_labels=False)
@@ -43,7 +43,7 @@ def draw(samples: Samples) -> Drawing | None:
 
 
 def _by_epoch(row: list[Axes], samples: Samples, target: float | None) -> _Plotted:
-    table = by_epoch(samples)
+    table = samples.run.metrics.by_epoch()
     action = table["action"]
     for axes in row:
         x = epoch_axis(axes, samples, table["epoch"])(table["epoch"])

@@ -3,31 +3,27 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from neural_ivp._arrays import Array
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
-    by_epoch,
     coordinate_lines,
     epoch_axis,
     say_if_zero,
 )
-from neural_ivp.reporting.rulers import Array, Ruler, curve
+from neural_ivp.reporting.rulers import Ruler, curve
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import GREY, INK, legend_on_top, new_figure
+from neural_ivp.training.metrics import RESIDUALS
 
-_RESIDUALS = {
-    "ode_rms": "RMS of the ODE residual",
-    "position_residual": "initial position residual",
-    "velocity_residual": "initial velocity residual",
-}
 _FEW = 80  # attempts at a window; up to this many, each one's steps can be told apart
 
 
 def draw(samples: Samples) -> Drawing | None:
     metrics, coordinates = samples.run.metrics, samples.run.problem.coordinates
-    if not metrics.rows:
+    if not metrics:
         return None
-    table, windowed = by_epoch(samples), "step" in metrics.columns
-    kinds = [kind for kind in _RESIDUALS if any(f"{kind}/{name}" in table for name in coordinates)]
+    table, windowed = samples.run.metrics.by_epoch(), "step" in metrics.columns
+    kinds = [kind for kind in RESIDUALS if any(f"{kind}/{name}" in table for name in coordinates)]
     rows, columns = (2, 2) if len(kinds) == 3 else (1, 1 + len(kinds))
     figure, panels = new_figure(rows, columns, height=2.1, fit_labels=False)
     for axes in panels:
@@ -47,7 +43,7 @@ def draw(samples: Samples) -> Drawing | None:
     for axes, kind in zip(panels[1:], kinds, strict=True):
         series = {q: table[f"{kind}/{q}"] for q in coordinates if f"{kind}/{q}" in table}
         ruler = Ruler.log(*series.values())
-        ruler.apply(axes, "y", _RESIDUALS[kind])
+        ruler.apply(axes, "y", RESIDUALS[kind])
         for name, values in series.items():
             curve(axes, x, _place(ruler, values), **styles[name] | dots)
         say_if_zero(axes, *series.values())

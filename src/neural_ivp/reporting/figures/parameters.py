@@ -1,7 +1,7 @@
 """The few parameters that have a meaning: a learnable ρ, or a linear network's w and b."""
 
 from neural_ivp.reporting.figures import Drawing
-from neural_ivp.reporting.figures._parts import by_epoch, coordinate_lines, epoch_axis
+from neural_ivp.reporting.figures._parts import coordinate_lines, epoch_axis
 from neural_ivp.reporting.rulers import Ruler, curve, envelope
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import legend_on_top, new_figure
@@ -9,7 +9,7 @@ from neural_ivp.reporting.style import legend_on_top, new_figure
 
 def draw(samples: Samples) -> Drawing | None:
     settings, names = samples.run.settings, samples.run.problem.coordinates
-    if not samples.run.metrics.rows or (settings.depth and not settings.learnable):
+    if not samples.run.metrics or (settings.depth and not settings.learnable):
         return None
     if settings.depth:
         kinds, title = {"rho": "ρ"}, "Activation width"
@@ -18,7 +18,7 @@ def draw(samples: Samples) -> Drawing | None:
         kinds, title = {"w": "weight w", "b": "bias b"}, "Weight and bias"
         caption = "The parameters of q = wt + b by epoch."
         caption += " The band spans the members of the ensemble." * (settings.ensemble > 1)
-    table = by_epoch(samples)
+    table = samples.run.metrics.by_epoch()
     figure, row = new_figure(1, len(kinds), height=2.3, fit_labels=False)
     for axes, (kind, label) in zip(row, kinds.items(), strict=True):
         x = epoch_axis(axes, samples, table["epoch"])(table["epoch"])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from neural_ivp._arrays import Array
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     UNTRUSTED,
@@ -14,7 +15,7 @@ from neural_ivp.reporting.figures._parts import (
     quantity_ruler,
     reference_line,
 )
-from neural_ivp.reporting.rulers import Array, Ruler
+from neural_ivp.reporting.rulers import Ruler
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import INK, legend_on_top, new_figure, plain
 

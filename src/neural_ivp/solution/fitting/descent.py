@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array
-from neural_ivp.problem.variation import Chart
+from neural_ivp._arrays import Array
+from neural_ivp.problem.chart import Chart
 from neural_ivp.solution.fitting.trial import Asking, Request, Trial
 
 _WIDEST = 1.0  # step in the chart: a constant changes by a factor of e at most

@@ -11,9 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
+from neural_ivp.problem.chart import Chart
 from neural_ivp.problem.readings import Readings
-from neural_ivp.problem.variation import Chart, Variation
+from neural_ivp.problem.variation import Variation
 from neural_ivp.solution.fitting.descent import Descent, Point
 from neural_ivp.solution.fitting.trial import Asking, Request
 

@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem.readings import Readings
 from neural_ivp.problem.variation import Variation
 from neural_ivp.solution.sensitivity import sensitivities

@@ -90,7 +90,7 @@ class GaussNewton(Method):
         steps = march.advance().steps
         rows = np.column_stack((np.full(len(steps), self.epoch), np.arange(len(steps)), steps))
         rows[:, 3] += action
-        self.metrics.rows.extend(rows)
+        self.metrics.extend(rows)
 
     def _begin(self, sizes: np.ndarray) -> March:
         wanted = _PASSES[self.passes]

@@ -8,8 +8,8 @@ import scipy.linalg
 import torch
 from lightning.pytorch import LightningModule
 
+from neural_ivp._arrays import Array
 from neural_ivp.networks.coupled import Weights, outputs
-from neural_ivp.networks.trajectory import Array
 from neural_ivp.problem.scanning import frozen_linearisation
 from neural_ivp.training.cost import residual_jacobian, residual_vector
 from neural_ivp.training.grid import TimeGrid

@@ -13,7 +13,7 @@ import scipy.linalg
 import torch
 from lightning.pytorch import LightningModule
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.method import Method, Outcome
 from neural_ivp.training.metrics import Metrics
@@ -87,7 +87,7 @@ class Newton(Method):
             self.stop(_NOT_FOUND)
 
     def outcome(self) -> Outcome:
-        cost, action = self.metrics.rows[-1][1:3] if self.metrics.rows else (math.nan, math.nan)
+        cost, action = self.metrics.rows[-1][1:3] if self.metrics else (math.nan, math.nan)
         cause = weakness(self.basis, self.settings) or self.cause
         if self.morse_index is None:
             cause = self.cause or f"All {self.epoch} of Newton's steps are used up. Raise epochs."
@@ -170,4 +170,4 @@ class Newton(Method):
         jets = action.path(self.unknowns)
         residual = jets[2] - problem.dynamics.force(action.times, np.concatenate(jets[:2]))
         rms = np.sqrt((residual**2 @ action.weights).sum(axis=1) / problem.scales.time)
-        self.metrics.append([self.epoch, float(slopes @ slopes), expansion.action], rms)
+        self.metrics.extend(np.append([self.epoch, float(slopes @ slopes), expansion.action], rms))

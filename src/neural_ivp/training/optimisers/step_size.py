@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from neural_ivp._arrays import Array
 from neural_ivp.networks.coupled import Weights, outputs
-from neural_ivp.networks.trajectory import Array
 from neural_ivp.training.interval import IntervalMethod
 
 _SETTLED = 40.0  # e-foldings that take a distance of order one below float64's resolution

@@ -11,8 +11,9 @@ from torch import Tensor
 from neural_ivp._errors import InputError
 from neural_ivp.config.settings import OptimiserSettings
 from neural_ivp.problem import Problem
+from neural_ivp.problem.chart import Chart
 from neural_ivp.problem.readings import Readings
-from neural_ivp.problem.variation import Chart, Variation
+from neural_ivp.problem.variation import Variation
 from neural_ivp.training.cost import Weighting
 from neural_ivp.training.grid import TimeGrid
 from neural_ivp.training.interval import Evaluation

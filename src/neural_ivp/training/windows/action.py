@@ -6,7 +6,8 @@ import numpy as np
 import scipy.linalg
 import torch
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.training.windows.basis import SPAN, Basis
 

@@ -6,10 +6,10 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from neural_ivp._arrays import Array
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.networks.initialisation import initialise
-from neural_ivp.networks.trajectory import Array
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.training.grid import TimeGrid

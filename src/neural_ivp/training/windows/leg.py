@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 from neural_ivp.problem.scanning import Sides
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.scanning import hidden_impulse, hides_a_pulse
 from neural_ivp.training.windows.basis import SPAN, Basis

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.scanning import first_crossing, timed_margins

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 from neural_ivp.problem import Problem
 from neural_ivp.problem.scanning import Sides, frozen_force, frozen_linearisation
 from neural_ivp.training.cost import Cost, Weighting, residual_jacobian, residual_vector
@@ -170,9 +170,9 @@ class _Window:
 
     def _resting(self, equation: Array, jacobian: Array) -> NDArray[np.intp]:
         """Coordinates that nothing disturbs. The factorisation's rounding must not move them."""
-        resting = ~equation.any(axis=1)
+        resting = np.count_nonzero(equation, axis=1) == 0
         resting[self.layout.coordinate[self.wanted != 0]] = False
-        depends = jacobian.any(axis=2)
+        depends = np.count_nonzero(jacobian, axis=2) > 0
         while (woken := resting & depends[:, ~resting[self.layout.coordinate]].any(1)).any():
             resting &= ~woken
         return np.flatnonzero(resting)
@@ -212,10 +212,10 @@ class _Factors:
 
     def __init__(self, matrix: Array, coordinates: int) -> None:
         self.count = coordinates
-        self.qr, self.reflectors = lapack.dgeqrt(min(16, *matrix.shape), matrix)[:2]
+        self.qr, self.reflectors = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])[:2]
 
     def solve(self, residuals: Array) -> Array:
-        rotated = lapack.dgemqrt(self.qr, self.reflectors, residuals[:, None], trans="T")[0]
+        rotated = lapack.dormqr("L", "T", self.qr, self.reflectors, residuals[:, None], 1)[0]
         step, singular = lapack.dtrtrs(self.qr, rotated)
         step = step[: self.qr.shape[1]].reshape(self.count, -1)
         return step * np.nan if singular else step

@@ -1,0 +1,7 @@
+"""The types of NumPy array that the package passes round."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]

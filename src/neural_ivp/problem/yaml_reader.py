@@ -1,0 +1,51 @@
+"""The text of a problem file as dicts, lists and strings."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from neural_ivp._errors import InputError
+from neural_ivp.problem import limits
+from neural_ivp.problem.text import quote
+
+
+def load_yaml(text: str) -> Any:
+    """Read YAML with every scalar as text: YAML 1.1 would take NO for false and 010 for 8."""
+    # YAML forbids tabs, and takes the no-break spaces of pasted text for letters.
+    text = re.sub(r"[^\S\n]", " ", text.expandtabs(4))
+    text = re.sub(r"(?m)^```\w* *$", "", text)  # the fence of an example copied from Markdown
+    try:
+        root = yaml.compose(text, Loader=yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "context_mark", None) or getattr(error, "problem_mark", None)
+        lines = text.split("\n")
+        place = f"line {mark.line + 1}: {quote(lines[mark.line])} " if mark else "this "
+        cause = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
+        raise InputError(
+            f"{place}is not valid YAML ({cause}). Check the brackets and the indentation, and "
+            "put a space after each colon."
+        ) from None
+    return None if root is None else _from_yaml(root, "", iter(range(limits.ENTRIES)))
+
+
+def _from_yaml(node: yaml.Node, path: str, allowance: Iterator[int]) -> Any:
+    # Aliases can make a short file enormous.
+    if next(allowance, None) is None:
+        raise InputError(f"a problem may have {limits.ENTRIES} entries. Simplify the model.")
+    if isinstance(node, yaml.ScalarNode):
+        return None if node.value in ("", "~", "null") else node.value
+    if isinstance(node, yaml.SequenceNode):
+        return [_from_yaml(item, path, allowance) for item in node.value]
+    mapping = {}
+    for key, value in node.value:
+        line = key.start_mark.line + 1
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(f"{path}the key on line {line} is not a name. Write name: value.")
+        if key.value in mapping:
+            raise InputError(
+                f"{path}{key.value} is given twice, again on line {line}. Keep one of them."
+            )
+        mapping[key.value] = _from_yaml(value, f"{path}{key.value}: ", allowance)
+    return mapping
