@@ -9,7 +9,7 @@ from neural_ivp.reporting.page import Page
 from neural_ivp.reporting.style import styled, to_png
 from paper.figures import henon, linear, pendulum
 from paper.figures.activations import activations
-from paper.runs import DESCENT_SEEDS, GRIDS, HARMONIC_TIMES, ORBITS, PENDULUMS, SavedRun
+from paper.runs import DESCENT_SEEDS, GRIDS, HARMONIC_TIMES, ORBITS, PENDULUMS, TOO_LONG, SavedRun
 
 _SOURCE = "After Griffiths, Wrathmall and Gardiner, Phys. Rev. E 111, 055302 (2025)"
 _MEDIANS = "Each curve is a median over short stretches of epochs."
@@ -79,14 +79,16 @@ def _lines(page: Gallery, runs: Mapping[str, SavedRun]) -> None:
 def _pendulum(page: Gallery, runs: Mapping[str, SavedRun]) -> None:
     swings = {name: runs[f"pendulum_{name}"] for name in PENDULUMS}
     page.heading("Pendulum")
-    caption = (
-        "The phase portrait by Adam, with the angle taken modulo 2π. The unstable trajectory is "
-        "truly the dot alone: a line from it is a network that lets the pendulum fall."
-    )
+    caption = "The phase portrait by Adam, with the angle modulo 2π. The unstable one is the dot."
     page.show("pendulum_portrait", pendulum.portrait(swings), caption)
     caption = f"The terms of the cost. The legends number the presets. {_MEDIANS}"
     page.show("pendulum_metrics", pendulum.metrics(swings), caption)
     page.list_runs(swings.values())
+    page.paragraph(
+        "The open and the unstable trajectories above last for one turn. These are the same "
+        "presets on the interval of the closed ones."
+    )
+    page.list_runs(runs[f"long_{name}"] for name in TOO_LONG)
 
 
 def _orbits(page: Gallery, runs: Mapping[str, SavedRun]) -> None:

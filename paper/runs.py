@@ -18,6 +18,7 @@ from paper.presets import prepare
 HARMONIC_TIMES = (0.1, 0.3, 0.6, 1, 1.5, 2, 3, 5, 10, 20, 50, 100)
 DESCENT_SEEDS = (0, 1, 2)
 PENDULUMS = (*(f"{kind}_{i}" for kind in ("closed", "open") for i in (1, 2, 3, 4)), "unstable")
+TOO_LONG = ("open_2", "unstable")  # on [0, 10], where Adam misses them
 ORBITS = ("henon", "henon_quasiperiodic")
 GRIDS = (256, 512)
 
@@ -31,6 +32,10 @@ def _harmonic(duration: float) -> tuple[str, ...]:
 RUNS: dict[str, tuple[str, ...]] = {
     **{f"{o}_{n}": (f"experiment={o}", f"N_T={n}") for n in GRIDS for o in ORBITS},
     **{f"pendulum_{name}": (f"experiment=pendulum_{name}",) for name in PENDULUMS},
+    **{
+        f"long_{name}": (f"experiment=pendulum_{name}", "system.time=[0,10]", "epochs=6000")
+        for name in TOO_LONG
+    },
     "free_particle": ("experiment=free_particle",),
     "gravity": ("experiment=gravity",),
     **{

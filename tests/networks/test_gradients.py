@@ -26,3 +26,14 @@ def test_gradient_is_the_slope_of_the_outputs_without_autograd(width, depth, dro
     torch.testing.assert_close(evaluate(*tensors), expected, rtol=1e-13, atol=1e-14)
     free = [tensor.requires_grad_() for tensor in tensors]
     assert torch.autograd.gradcheck(evaluate, free, fast_mode=True)
+
+
+def test_a_fine_grid_in_pieces_gives_the_outputs_and_gradient_of_the_whole():
+    networks = CoupledNetworks(["x", "y"], Architecture(64, 2, "sechlu"), learnable=True)
+    initialise(networks, "paper", 0, (0, 1))
+    s, parameters = torch.linspace(-1, 2, 3500, dtype=torch.float64), list(networks.parameters())
+    pieces, whole = networks(s)[:, :, 0], outputs(networks.weights(), networks.activation, s)
+    torch.testing.assert_close(pieces, whole)
+    torch.testing.assert_close(
+        *(torch.autograd.grad(jets.square().sum(), parameters) for jets in (pieces, whole))
+    )

@@ -7,6 +7,7 @@ from scipy.special import ellipj, ellipk
 import neural_ivp
 from neural_ivp.config.compose import compose
 from neural_ivp.solution.reference import rk4
+from neural_ivp.solution.run import execute
 from paper.presets import prepare
 
 PI = np.pi
@@ -41,6 +42,16 @@ def test_pendulum_matches_jacobi_elliptic_solution(name):
     t = np.linspace(0, 10, 301)
     assert solution.status == "converged"
     assert np.abs(solution(t).numpy()[:, 0] - pendulum_angle(*STARTS[name], t)).max() < 1e-8
+
+
+@pytest.mark.parametrize("name", ["closed_2", "open_2", "unstable"])
+def test_adam_solves_each_kind_of_pendulum_preset(name):
+    problem, settings = prepare([f"experiment=pendulum_{name}", "N_T=32", "early_stop=true"])
+    run = execute(problem, settings)
+    t = np.linspace(*problem.time, 101)
+    exact = pendulum_angle(*STARTS[name], t)
+    assert run.result.status == "converged"
+    assert np.abs(run.trajectory.positions(t)[0] - exact).max() < 2e-2 * np.abs(exact).max()
 
 
 def test_landau_lifshitz_matches_its_closed_form():

@@ -7,6 +7,7 @@ import pytest
 from scipy import special
 
 import neural_ivp
+from neural_ivp.training.windows import basis
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -204,3 +205,18 @@ def test_weak_settings_end_promptly_with_the_remedy(options, remedy):
     assert solution.status == "not_converged"
     assert remedy in solution.message
     assert solution._result.epochs < 100
+
+
+@pytest.mark.parametrize(
+    "other", [{"seed": 1}, {"activation": {"rho": 1.5}}, {"width": 48}, {"N_T": 48}]
+)
+def test_a_solve_owes_nothing_to_the_solves_before_it(other):
+    def positions(**options):
+        return neural_ivp.solve("pendulum", reference="none", **options)([3.0, 10.0])
+
+    basis._drawn_basis.cache_clear()
+    alone = positions(**other)
+    basis._drawn_basis.cache_clear()
+    assert not positions().equal(alone)
+    assert positions(**other).equal(alone)
+    assert positions(**other).equal(alone)

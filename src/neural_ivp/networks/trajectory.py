@@ -1,7 +1,7 @@
 """Trained networks as a function of time."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,23 +48,24 @@ class Trajectory:
 
     def __call__(self, t: Array) -> Array:
         """Position, velocity and acceleration, averaged over the ensemble: (3, coordinates, t)."""
-        return np.concatenate([jets.mean(axis=2) for jets in self._pieces(t, True)], axis=-1)
+        return self._evaluate(t, True, lambda jets: jets.mean(axis=2))
 
     def members(self, t: Array) -> Array:
         """The same for each member of the ensemble: (3, coordinates, members, t)."""
-        return np.concatenate(list(self._pieces(t, True)), axis=-1)
+        return self._evaluate(t, True, lambda jets: jets)
 
     def positions(self, t: Array) -> Array:
         """The mean positions alone, which is several times faster: (coordinates, t)."""
-        return np.concatenate([q.mean(axis=1) for (q,) in self._pieces(t, False)], axis=-1)
+        return self._evaluate(t, False, lambda jets: jets[0].mean(axis=1))
 
     def spread(self, t: Array) -> Array:
         """The standard deviation of the members' positions: (coordinates, t)."""
-        return np.concatenate([q.std(axis=1) for (q,) in self._pieces(t, False)], axis=-1)
+        return self._evaluate(t, False, lambda jets: jets[0].std(axis=1))
 
-    def _pieces(self, t: Array, derivatives: bool) -> Iterator[Array]:
-        """The members' jets on consecutive parts of `t`."""
-        shape = len(self.networks), self.networks.architecture.members
+    def _evaluate(self, t: Array, derivatives: bool, keep: Callable[[Array], Array]) -> Array:
+        """What `keep` takes from the members' jets, a chunk of `t` at a time."""
+        shape = 3 if derivatives else 1, len(self.networks), self.networks.architecture.members
+        result = np.empty((*keep(np.empty((*shape, 0))).shape[:-1], len(t)))
         for part in self._chunks(len(t)):
             window = np.searchsorted(self.edges[1:-1], t[part], side="right")
             lengths = self.edges[window + 1] - self.edges[window]
@@ -72,7 +73,8 @@ class Trajectory:
             features = self.networks.hidden.features(inputs, derivatives)
             jets = np.einsum("bkpf,pbf->kbp", features, self.layers[window])
             jets *= self._rates(lengths)[: len(jets), None]
-            yield jets.reshape(len(jets), *shape, len(window))
+            result[..., part] = keep(jets.reshape(*shape, -1))
+        return result
 
     def sample(self, fractions: Array, windows: NDArray[np.intp]) -> Array:
         """Evaluate at the same `fractions` of each of `windows`: (3, coordinates, windows, points).
@@ -104,4 +106,4 @@ class Trajectory:
 
     def _chunks(self, points: int) -> list[slice]:
         size = max(16, _CHUNK // self.layers[0].size)
-        return [slice(start, start + size) for start in range(0, max(points, 1), size)]
+        return [slice(start, start + size) for start in range(0, points, size)]
