@@ -1,6 +1,7 @@
 """`solve` beside SciPy's integrators."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from benchmarks.problems import QUASIPERIODIC, Case, checked_error, error, van_der_pol
@@ -38,13 +39,22 @@ def compare(
 
 
 def ladder() -> Iterator[Row]:
-    """Error against time on the peers' problems: a run from scratch for each tolerance."""
+    """Error against time on the peers' problems: a run from scratch for each tolerance.
+
+    Solves with one seed share their fixed hidden layers, so the loosest is also timed without that.
+    """
     tolerances = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-13)
+    seeds = itertools.count(1)
+
+    def with_new_seed(solve: Callable[..., object]) -> object:
+        return solve(seed=next(seeds))
+
     for name, case in CASES.items():
         truth = case.exact()
         ours = [partial(case.solve, tolerance=each, early_stop=True) for each in tolerances]
         scipy = [partial(case.integrate, "DOP853", tolerance) for tolerance in tolerances]
-        runs = in_turn(*ours, *scipy, repeats=5)
+        (unshared, _), *runs = in_turn(partial(with_new_seed, ours[0]), *ours, *scipy, repeats=9)
         points = [(seconds, error(answer(case.times), truth)) for seconds, answer in runs]
-        yield {"problem": name, "solver": "neural-ivp", "curve": points[: len(ours)]}
+        own = {"curve": points[: len(ours)], "new_seed_seconds": unshared}
+        yield {"problem": name, "solver": "neural-ivp", **own}
         yield {"problem": name, "solver": "SciPy DOP853", "curve": points[len(ours) :]}

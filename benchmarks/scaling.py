@@ -1,5 +1,6 @@
 """How time and memory grow with the span, the grid, the coordinates and the times asked for."""
 
+import gc
 import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
@@ -66,6 +67,7 @@ def chains() -> Iterator[Row]:
 def _chain(masses: int) -> Row:
     """It has a process of its own, since derived equations are cached."""
     chain(2, 1).solve()
+    gc.collect()  # or the first full collection after the imports may fall within a timing
     case = chain(masses, 10)
     derivation, _ = timed(lambda: open_problem(case.source).dynamics.linearise(0, case.initial))
     seconds, solution = timed(case.solve)

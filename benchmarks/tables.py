@@ -73,7 +73,8 @@ def peers() -> str:
     for problem, solvers in curves().items():
         soonest = time_to(GOAL, solvers[OURS]["curve"])
         least = min(error for _, error in solvers[OURS]["curve"])
-        lines.append((problem, OURS, "", _time(soonest), _error(least), "", ""))
+        both = f"{_time(soonest)} ({_time(solvers[OURS]['new_seed_seconds'])} with a new seed)"
+        lines.append((problem, OURS, "", both, _error(least), "", ""))
         lines += [("", *_peer(solvers[peer], soonest, least)) for peer in PEERS]
     head = "Problem | Solver | Trained for | Time to 1e-2 | Best error"
     return _table(f"{head} | We are sooner by (≥ 100×) | Our extra digits (≥ 6)", lines)
