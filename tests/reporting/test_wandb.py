@@ -33,7 +33,7 @@ def track(folder, group=None, **logger):
 
 def table(rows, columns=("epoch", "cost")):
     metrics = Metrics(columns)
-    metrics.replace(np.array(rows, dtype=float))
+    metrics.replace(np.array(rows, dtype=float).reshape(-1, len(columns)))
     return metrics
 
 
