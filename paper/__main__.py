@@ -36,9 +36,9 @@ def figures(folder: Path, quick: bool, jobs: int) -> None:
 
 def study(folder: Path, quick: bool, jobs: int) -> None:
     tasks = {
-        name: partial(train_condition, condition, path, QUICK if quick else ())
-        for name, condition in CONDITIONS.items()
-        if not (path := folder / f"{name}.jsonl").exists()
+        f"{span}/{name}": partial(train_condition, condition, path, QUICK if quick else ())
+        for (span, name), condition in CONDITIONS.items()
+        if not (path := folder / span / f"{name}.jsonl").exists()
     }
     print(f"{len(tasks)} of {len(CONDITIONS)} conditions to do.", flush=True)
     work(tasks, jobs)
@@ -65,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     if options.command == "tables":
         folder = options.folder or DATA
-        if options.quick or not any(folder.glob("*.jsonl")):
+        if options.quick or not any(folder.glob("*/*.jsonl")):
             parser.error(f"tables needs full runs in {folder}. Make them with the command study.")
         tables(folder)
         return

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 from paper.study.conditions import NON_PROBABILISTIC, SMOOTH_PROBABILISTIC, TOLERANCE
-from paper.study.records import Record, Study
+from paper.study.records import Arm, Record
 
 HOLDS, FAILS = "holds", "does not hold"
 NO_DIFFERENCE, UNDECIDED, NOT_RUN = "no clear difference", "undecided", "not run"
@@ -21,12 +21,12 @@ class Claim:
     text: str
     rule: str
     needs: tuple[str, ...]  # conditions
-    judge: Callable[[Study, str], str]
+    judge: Callable[[Arm], str]
 
-    def verdict(self, study: Study, init: str) -> str:
-        if not all(study.runs(init, condition) for condition in self.needs):
+    def verdict(self, arm: Arm) -> str:
+        if not all(arm.runs(condition) for condition in self.needs):
             return NOT_RUN
-        return self.judge(study, init)
+        return self.judge(arm)
 
 
 def solved(errors: Array) -> int:
@@ -34,9 +34,12 @@ def solved(errors: Array) -> int:
 
 
 def compare(first: Array, second: Array) -> str:
-    """Whether `first` beats `second`: lower for every seed, and at most half in the median."""
-    if not solved(first) and not solved(second):
-        return UNDECIDED
+    """Whether the errors `first` beat `second`, provided that some run is solved."""
+    return _lower(first, second) if solved(first) or solved(second) else UNDECIDED
+
+
+def _lower(first: Array, second: Array) -> str:
+    """Whether `first` is lower for every seed, and at most half in the median."""
     for one, other, verdict in ((first, second, HOLDS), (second, first, FAILS)):
         if (one < other).all() and np.median(one) <= np.median(other) / 2:
             return verdict
@@ -48,25 +51,30 @@ def epochs_needed(run: Record) -> float:
     return float(np.min(run.epochs[run.error <= TOLERANCE], initial=np.inf))
 
 
-def _most_reliable(study: Study, init: str) -> str:
-    own, *others = (solved(study.errors(init, name)) for name in SMOOTH_PROBABILISTIC)
+def _most_reliable(arm: Arm) -> str:
+    own, *others = (solved(arm.errors(name)) for name in SMOOTH_PROBABILISTIC)
     if own == max(others):
         return NO_DIFFERENCE if own else UNDECIDED
     return HOLDS if own > max(others) else FAILS
 
 
-def _never_solves(conditions: tuple[str, ...], study: Study, init: str) -> str:
-    if solved(study.errors(init, *conditions)):
+def _never_solves(conditions: tuple[str, ...], arm: Arm) -> str:
+    if solved(arm.errors(*conditions)):
         return FAILS
-    return HOLDS if solved(study.errors(init, BASELINE)) else UNDECIDED
+    return HOLDS if solved(arm.errors(BASELINE)) else UNDECIDED
 
 
-def _beats(first: str, second: str, study: Study, init: str) -> str:
-    return compare(study.errors(init, first), study.errors(init, second))
+def _beats(first: str, second: str, arm: Arm) -> str:
+    return compare(arm.errors(first), arm.errors(second))
 
 
-def _action_tends(study: Study, init: str) -> str:
-    runs = [run for run in study.runs(init, BASELINE) if run.error[-1] <= TOLERANCE]
+def _sooner(first: str, second: str, arm: Arm) -> str:
+    needed = np.array([[epochs_needed(run) for run in arm.runs(name)] for name in (first, second)])
+    return UNDECIDED if np.isinf(needed).all() else _lower(*needed)
+
+
+def _action_tends(arm: Arm) -> str:
+    runs = [run for run in arm.runs(BASELINE) if run.error[-1] <= TOLERANCE]
     for run in runs:
         rise = (run.action - np.minimum.accumulate(run.action)).max()
         fall = (np.maximum.accumulate(run.action) - run.action).max()
@@ -75,16 +83,16 @@ def _action_tends(study: Study, init: str) -> str:
     return HOLDS if runs else UNDECIDED
 
 
-def _two_layers(study: Study, init: str) -> str:
-    two, three = (np.median(study.errors(init, name)) for name in (BASELINE, "depth_3"))
+def _two_layers(arm: Arm) -> str:
+    two, three = (np.median(arm.errors(name)) for name in (BASELINE, "depth_3"))
     if two <= TOLERANCE:
         return HOLDS
     return FAILS if three <= TOLERANCE else UNDECIDED
 
 
-def _unstable_takes_longer(study: Study, init: str) -> str:
-    unstable = study.runs(init, "pendulum_unstable")
-    others = study.runs(init, "pendulum_closed", "pendulum_open")
+def _unstable_takes_longer(arm: Arm) -> str:
+    unstable = arm.runs("pendulum_unstable")
+    others = arm.runs("pendulum_closed", "pendulum_open")
     slow, usual = (np.median([epochs_needed(run) for run in runs]) for runs in (unstable, others))
     if np.isinf(usual):
         return UNDECIDED if np.isinf(slow) else FAILS
@@ -111,6 +119,12 @@ CLAIMS = (
     _fails("GELU fails", "it solves no seed, and SechLU solves some", "gelu"),
     _fails("Non-probabilistic activations fail", "the same, for tanh and sine", *NON_PROBABILISTIC),
     _helps("Learnable ρ helps", "it beats ρ = 1", BASELINE, "fixed_rho"),
+    Claim(
+        "Learnable ρ converges faster",
+        "it beats ρ = 1 in the epochs until the error is first within tolerance",
+        (BASELINE, "fixed_rho"),
+        partial(_sooner, BASELINE, "fixed_rho"),
+    ),
     _helps("A finer grid helps", "N_T = 256 beats 64", "grid_256", BASELINE),
     _helps("A finer grid helps, at the paper's sizes", "512 beats 256", "grid_512", "grid_256"),
     _fails("The action alone fails", "it solves no seed, and the residuals solve some", "action"),

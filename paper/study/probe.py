@@ -7,7 +7,8 @@ import numpy as np
 from lightning.pytorch import Callback, LightningModule, Trainer
 from scipy.integrate import simpson
 
-from neural_ivp.networks.trajectory import Array, Trajectory
+from neural_ivp._arrays import Array
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.training.interval import IntervalMethod

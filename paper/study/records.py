@@ -1,6 +1,6 @@
 """Read what the study measured.
 
-Each condition has a file of JSON lines: a header, then one line for each run.
+Each condition has a file `SPAN/NAME.jsonl`: a header, then one line for each run.
 """
 
 import json
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 
 DATA = Path(__file__).with_name("data")
 
@@ -18,6 +18,7 @@ DATA = Path(__file__).with_name("data")
 class Record:
     """One run. `Probe.histories` says what the arrays hold; each has a value per sampled epoch."""
 
+    span: str
     condition: str
     init: str
     seed: int
@@ -31,21 +32,31 @@ class Record:
 
 
 @dataclass(frozen=True)
+class Arm:
+    """The runs on one interval from one initialisation. Each arm gets a verdict of its own."""
+
+    records: list[Record]
+
+    def runs(self, *conditions: str) -> list[Record]:
+        return [run for run in self.records if run.condition in conditions]
+
+    def errors(self, *conditions: str) -> Array:
+        """The final errors, by seed."""
+        return np.array([run.error[-1] for run in self.runs(*conditions)])
+
+
+@dataclass(frozen=True)
 class Study:
     records: list[Record]
     cpu_seconds: float = 0.0
 
-    def runs(self, init: str, *conditions: str) -> list[Record]:
-        return [r for r in self.records if r.init == init and r.condition in conditions]
-
-    def errors(self, init: str, *conditions: str) -> Array:
-        """The final errors, by seed."""
-        return np.array([run.error[-1] for run in self.runs(init, *conditions)])
+    def arm(self, span: str, init: str) -> Arm:
+        return Arm([run for run in self.records if (run.span, run.init) == (span, init)])
 
 
 def read_study(folder: Path = DATA) -> Study:
     records, seconds = [], 0.0
-    for path in sorted(folder.glob("*.jsonl")):
+    for path in sorted(folder.glob("*/*.jsonl")):
         header, *runs = map(json.loads, path.read_text("utf-8").splitlines())
         seconds += header["cpu_seconds"]
         for run in runs:
@@ -54,5 +65,6 @@ def read_study(folder: Path = DATA) -> Study:
             for key in ("error", "own_error"):  # null stands for a path that escaped
                 arrays[key][np.isnan(arrays[key])] = np.inf
             epochs = np.array(header["epochs"], dtype=float)
-            records.append(Record(path.stem, init, seed, header["true_action"], epochs, **arrays))
+            span, action = path.parent.name, header["true_action"]
+            records.append(Record(span, path.stem, init, seed, action, epochs, **arrays))
     return Study(records, seconds)

@@ -5,15 +5,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from neural_ivp.networks.trajectory import Array
+from neural_ivp._arrays import Array
 from paper.study.claims import BASELINE, CLAIMS, NOT_RUN, compare, epochs_needed, solved
-from paper.study.conditions import CONDITIONS, INITS, TOLERANCE
+from paper.study.conditions import INITS, ORBITS, PENDULUMS, SPANS, TOLERANCE
 from paper.study.plateaus import on_plateau
-from paper.study.records import Record, Study
+from paper.study.records import Arm, Record, Study
 
-_HEADS = ("`init=spread`", "`init=paper`")
-_PENDULUMS = [name for name in CONDITIONS if name.startswith("pendulum")]
-_ORBITS = [name for name in CONDITIONS if name not in _PENDULUMS]
+_HEADS = [f"{span.capitalize()}, `init={init}`" for span in SPANS for init in INITS]
 
 
 def fill(document: str, study: Study) -> str:
@@ -21,6 +19,7 @@ def fill(document: str, study: Study) -> str:
     parts = {
         "size": _size,
         "verdicts": _verdicts,
+        "rules": _rules,
         "errors": _errors,
         "pendulum": _pendulum,
         "plateaus": _plateaus,
@@ -33,8 +32,13 @@ def fill(document: str, study: Study) -> str:
     )
 
 
+def _arms(study: Study) -> list[Arm]:
+    """In the order of `_HEADS`."""
+    return [study.arm(span, init) for span in SPANS for init in INITS]
+
+
 def _size(study: Study) -> str:
-    conditions = len({run.condition for run in study.records})
+    conditions = len({(run.span, run.condition) for run in study.records})
     return (
         f"The study has {len(study.records)} runs in {conditions} conditions, "
         f"and took {study.cpu_seconds / 60:.0f} CPU-minutes."
@@ -42,23 +46,31 @@ def _size(study: Study) -> str:
 
 
 def _verdicts(study: Study) -> str:
-    rows = [(c.text, c.rule, *(c.verdict(study, init) for init in INITS)) for c in CLAIMS]
-    spread, paper = (study.errors(init, BASELINE) for init in INITS)
-    ours = compare(spread, paper) if len(spread) else NOT_RUN
-    table = _table(("Claim", "It holds if", *_HEADS), rows)
-    return f"{table}\n\nThat `init=spread` beats `init=paper` in the baseline: {ours}."
+    rows = [(claim.text, *map(claim.verdict, _arms(study))) for claim in CLAIMS]
+    ours = []
+    for span in SPANS:
+        spread, paper = (study.arm(span, init).errors(BASELINE) for init in INITS)
+        ours.append(f"on the {span} interval, {compare(spread, paper) if len(spread) else NOT_RUN}")
+    table = _table(("Claim", *_HEADS), rows)
+    return f"{table}\n\nThat `init=spread` beats `init=paper` in the baseline: {'; '.join(ours)}."
+
+
+def _rules(study: Study) -> str:
+    return _table(("Claim", "It holds if"), [(claim.text, claim.rule) for claim in CLAIMS])
 
 
 def _errors(study: Study) -> str:
-    rows = []
-    for name in sorted(_ORBITS, key=lambda name: CONDITIONS[name].overrides[1:]):
-        change = " ".join(CONDITIONS[name].overrides[1:])
-        row = [f"`{change}`" if change else "baseline: SechLU, learnable ρ, N_T = 64, depth 2"]
-        for errors in (study.errors(init, name) for init in INITS):
-            count = f"{solved(errors)}/{len(errors)}"
-            row += [_summary(errors, ".1e"), count] if len(errors) else [NOT_RUN, ""]
-        rows.append(row)
-    return _table(("Change", _HEADS[0], "Solved", _HEADS[1], "Solved"), rows)
+    def cell(errors: Array) -> str:
+        return f"{_summary(errors, '.1e')}; {solved(errors)}" if len(errors) else NOT_RUN
+
+    rows = [
+        (
+            f"`{' '.join(change)}`" if change else "baseline",
+            *(cell(arm.errors(name)) for arm in _arms(study)),
+        )
+        for name, change in sorted(ORBITS.items(), key=lambda item: item[1])
+    ]
+    return _table(("Change", *_HEADS), rows)
 
 
 def _pendulum(study: Study) -> str:
@@ -72,10 +84,10 @@ def _pendulum(study: Study) -> str:
     rows = [
         (
             name.removeprefix("pendulum_"),
-            ", ".join(value.partition("=")[2] for value in CONDITIONS[name].overrides[-2:]),
-            *(cell(study.runs(init, name)) for init in INITS),
+            ", ".join(start),
+            *(cell(arm.runs(name)) for arm in _arms(study)),
         )
-        for name in _PENDULUMS
+        for name, start in PENDULUMS.items()
     ]
     return _table(("Trajectory", "φ(0), φ̇(0)", *_HEADS), rows)
 
@@ -106,8 +118,8 @@ def _plateaus(study: Study) -> str:
         "Energy at the end over energy at the start",
     )
     # These two can't solve the equation at all, so their plateaus would prove nothing.
-    able = [name for name in _ORBITS if name not in ("action", "relu")]
-    columns = (column(study.runs(init, *able)) for init in INITS)
+    able = [name for name in ORBITS if name not in ("action", "relu")]
+    columns = (column(arm.runs(*able)) for arm in _arms(study))
     return _table(("", *_HEADS), zip(labels, *columns, strict=True))
 
 

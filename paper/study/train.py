@@ -9,7 +9,7 @@ from pathlib import Path
 from neural_ivp.solution.run import execute
 from paper.presets import prepare
 from paper.study.batch import Start, StartMembers
-from paper.study.conditions import INITS, SAMPLE_EVERY, SEEDS, Condition
+from paper.study.conditions import INITS, SEEDS, Condition
 from paper.study.probe import Probe
 
 
@@ -17,7 +17,7 @@ def train_condition(condition: Condition, path: Path, extra: Sequence[str] = ())
     starts = [Start(init, seed) for init in INITS for seed in SEEDS]
     overrides = [*condition.overrides, *extra]
     problem, settings = prepare([*overrides, f"ensemble={len(starts)}", "reference=none"])
-    probe = Probe(problem, SAMPLE_EVERY, condition.target)
+    probe = Probe(problem, condition.sample_every, condition.target)
     began = time.process_time()
     execute(problem, settings, [StartMembers(starts), probe])
     histories = probe.histories()

@@ -1,5 +1,6 @@
 """The study of the claims: what it measures, how it judges, and that the doc agrees."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from paper.study.batch import Start, StartMembers
 from paper.study.conditions import CONDITIONS, INITS, SEEDS
 from paper.study.plateaus import on_plateau
 from paper.study.probe import Probe
-from paper.study.records import Record, Study, read_study
+from paper.study.records import DATA, Arm, Record, Study, read_study
 from paper.study.tables import fill
 from paper.study.train import train_condition
 
@@ -23,12 +24,14 @@ def record(condition, error, action=None, seed=0):
     error = np.array(error, dtype=float)
     epochs = 100.0 * np.arange(1, len(error) + 1)
     action = np.zeros_like(error) if action is None else np.array(action)
-    return Record(condition, "spread", seed, 0.0, epochs, error, error, error, action, error)
+    return Record(
+        "full", condition, "spread", seed, 0.0, epochs, error, error, error, action, error
+    )
 
 
 def verdict(text, records):
     claim = next(claim for claim in claims.CLAIMS if claim.text.startswith(text))
-    return claim.verdict(Study(records), "spread")
+    return claim.verdict(Arm(records))
 
 
 def test_a_member_of_the_batch_follows_the_run_of_its_own_seed(train):
@@ -59,9 +62,9 @@ def test_probe_recognises_a_true_trajectory_from_other_initial_values(train):
         ("GELU", {"sechlu": GOOD, "gelu": (1e-2, 1, 1)}, claims.FAILS),
         ("GELU", {"sechlu": BAD, "gelu": BAD}, claims.UNDECIDED),
         ("GELU", {"sechlu": GOOD}, claims.NOT_RUN),
-        ("Learnable", {"sechlu": GOOD, "fixed_rho": BAD}, claims.HOLDS),
-        ("Learnable", {"sechlu": BAD, "fixed_rho": GOOD}, claims.FAILS),
-        ("Learnable", {"sechlu": GOOD, "fixed_rho": (1e-4, 1, 1)}, claims.NO_DIFFERENCE),
+        ("Learnable ρ helps", {"sechlu": GOOD, "fixed_rho": BAD}, claims.HOLDS),
+        ("Learnable ρ helps", {"sechlu": BAD, "fixed_rho": GOOD}, claims.FAILS),
+        ("Learnable ρ helps", {"sechlu": GOOD, "fixed_rho": (1e-4, 1, 1)}, claims.NO_DIFFERENCE),
         ("Two hidden", {"sechlu": BAD, "depth_3": GOOD}, claims.FAILS),
     ],
 )
@@ -80,6 +83,22 @@ def test_unstable_pendulum_is_judged_by_the_ratio_of_epochs(samples, solved, exp
     assert verdict("The unstable", [*usual, unstable]) == expected
 
 
+@pytest.mark.parametrize(
+    ("learnt", "fixed", "expected"),
+    [
+        ([0, 0, 0], [1, 1, 0], claims.HOLDS),
+        ([1, 0, 0], [1, 1, 0], claims.NO_DIFFERENCE),
+        ([1, 1, 1], [1, 0, 1], claims.FAILS),
+        ([1, 1, 1], [1, 1, 1], claims.UNDECIDED),
+    ],
+)
+def test_speed_of_convergence_is_judged_by_the_first_epoch_within_tolerance(
+    learnt, fixed, expected
+):
+    records = [record("sechlu", learnt), record("fixed_rho", fixed)]
+    assert verdict("Learnable ρ converges", records) == expected
+
+
 def test_plateau_is_a_still_action_short_of_the_solution():
     run = record("sechlu", [1] * 20, action=[3, 2, *[1] * 6, *range(2, 14)])
     assert np.flatnonzero(on_plateau(run)).tolist() == [4, 5]
@@ -87,14 +106,18 @@ def test_plateau_is_a_still_action_short_of_the_solution():
 
 
 def test_a_condition_is_read_back_as_it_was_run(tmp_path):
-    train_condition(CONDITIONS["gelu"], tmp_path / "gelu.jsonl", ["epochs=3"])
+    train_condition(CONDITIONS["short", "gelu"], tmp_path / "short/gelu.jsonl", ["epochs=3"])
     records = read_study(tmp_path).records
     assert [(r.init, r.seed) for r in records] == [(i, s) for i in INITS for s in SEEDS]
+    assert {(r.span, r.condition) for r in records} == {("short", "gelu")}
     assert all(r.epochs.tolist() == [3] and r.error[-1] > 0.5 for r in records)
 
 
 def test_document_shows_the_whole_of_the_committed_study():
     study, text = read_study(), DOCUMENT.read_text("utf-8")
-    assert {run.condition for run in study.records} == set(CONDITIONS)
+    assert {(run.span, run.condition) for run in study.records} == set(CONDITIONS)
+    for (span, name), condition in CONDITIONS.items():
+        with (DATA / span / f"{name}.jsonl").open(encoding="utf-8") as file:
+            assert json.loads(file.readline())["overrides"] == list(condition.overrides)
     assert fill(text, study) == text, "run: python -m paper tables"
     assert fill(text, Study(study.records[6:])) != text
