@@ -102,10 +102,9 @@ def hidden_impulse(
 
     def residual(t: Array) -> tuple[Array, Array]:
         path = jets(t)
-        sizes = np.abs(layout.highest(path) - dynamics.force(t, layout.state(path)))
-        return np.nan_to_num(sizes, posinf=0.0), np.abs(
-            dynamics.denominators(t, layout.state(path))
-        )
+        y = layout.state(path)
+        sizes = np.abs(layout.highest(path) - dynamics.force(t, y))
+        return np.nan_to_num(sizes, posinf=0.0), np.abs(dynamics.denominators(t, y))
 
     with np.errstate(all="ignore"):
         denominators = np.abs(dynamics.denominators(t, state))

@@ -64,7 +64,7 @@ class Differences:
         edges = trajectory.edges
         between = np.linspace(edges[:-1], edges[1:], per_window).ravel()
         dense = np.union1d(np.append(times, start), between[(low <= between) & (between <= high)])
-        ours = trajectory(dense)[0, coordinates]
+        ours = trajectory.positions(dense)[coordinates]
         origin, own = np.searchsorted(dense, start), np.searchsorted(dense, times)
         peaks = np.abs(ours)
         for side in (peaks[:, origin:], peaks[:, origin::-1]):

@@ -32,7 +32,7 @@ def compare(
     """`kind` is `auto` or `rk4`. A reference that disagrees is checked against a finer one."""
     chosen = np.union1d(np.arange(0, len(estimate.times), 2), [len(estimate.times) - 1])
     times, start = estimate.times[chosen], problem.initial_time
-    positions = trajectory(times)[0, : problem.visible]
+    positions = trajectory.positions(times)[: problem.visible]
     # A difference above this is more than the estimate explains, so the reference is in doubt.
     expected = min(tolerance, max(10 * estimate.bound, 0.01 * tolerance))
     comparisons: list[Comparison] = []

@@ -120,11 +120,10 @@ def _is_blind(path: Path) -> bool:
     """
     dynamics, states = path.problem.dynamics, path.states
     samples = path.times.ravel(), states.reshape(len(states), -1)
+    if hides_a_pulse(dynamics, *samples):
+        return True
     impulse = hidden_impulse(path.problem, path.trajectory, *samples)
-    if (
-        hides_a_pulse(dynamics, *samples)
-        or (impulse > 1e-10 * path.sizes[path.layout.driven]).any()
-    ):
+    if (impulse > 1e-10 * path.sizes[path.layout.driven]).any():
         return True
     some = slice(None, None, max(1, len(path.steps) * len(states) ** 2 // 2**16))
     rates = path.layout.eigenvalues(dynamics.linearise(path.times[some, 0], states[:, some, 0])[1])

@@ -22,7 +22,7 @@ def draw(samples: Samples) -> Drawing | None:
     metrics, coordinates = samples.run.metrics, samples.run.problem.coordinates
     if not metrics:
         return None
-    table, windowed = samples.run.metrics.by_epoch(), "step" in metrics.columns
+    table, windowed = metrics.by_epoch(), "step" in metrics.columns
     kinds = [kind for kind in RESIDUALS if any(f"{kind}/{name}" in table for name in coordinates)]
     rows, columns = (2, 2) if len(kinds) == 3 else (1, 1 + len(kinds))
     figure, panels = new_figure(rows, columns, height=2.1, fit_labels=False)
