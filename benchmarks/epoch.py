@@ -14,8 +14,8 @@ from benchmarks.plain_loop import PlainLoop
 from benchmarks.store import Row
 from benchmarks.timing import timed
 from neural_ivp.api import prepare
+from neural_ivp.pipeline import execute
 from neural_ivp.reporting.progress import Progress
-from neural_ivp.solution.run import execute
 
 OPTIONS: dict[str, Any] = {
     "optimiser": {"name": "adam", "lr": 1e-3, "schedule": "constant"},

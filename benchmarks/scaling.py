@@ -14,7 +14,7 @@ from benchmarks.store import Row
 from benchmarks.timing import in_turn, isolated, peak_megabytes, timed
 from neural_ivp.api import prepare
 from neural_ivp.config.selection import open_problem
-from neural_ivp.solution.run import execute
+from neural_ivp.pipeline import execute
 
 
 def span() -> Iterator[Row]:

@@ -69,7 +69,7 @@ def is_done(overrides: Sequence[str], path: Path) -> bool:
 
 
 def train_run(overrides: Sequence[str], path: Path) -> None:
-    from neural_ivp.solution.run import execute  # a page of finished runs needs no Lightning
+    from neural_ivp.pipeline import execute  # a page of finished runs needs no Lightning
 
     problem, settings = prepare(overrides)
     run = execute(problem, settings)

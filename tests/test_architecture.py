@@ -11,7 +11,7 @@ PACKAGE = ROOT / "src" / "neural_ivp"
 def documented_order():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     cells = re.findall(r"^\| (`.*?) \|", page, flags=re.MULTILINE)
-    shared = ["_arrays", "_errors", "_files", "_folders"]
+    shared = ["_arrays", "_errors", "_causes", "_limits", "_text", "_files", "_folders"]
     return [*shared, *re.findall(r"`(\w+)`", " ".join(cells)), "__init__"]
 
 

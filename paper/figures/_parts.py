@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
-from neural_ivp.solution.reference import rk4
+from neural_ivp.analysis.reference import rk4
 from paper.runs import SavedRun
 
 _STRETCHES = 250

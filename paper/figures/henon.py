@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from neural_ivp.analysis.reference import rk4
 from neural_ivp.problem import Problem
 from neural_ivp.reporting.style import COLOURS, INK, legend_on_top, new_figure
-from neural_ivp.solution.reference import rk4
 from paper.figures._parts import by_epoch, reference
 from paper.runs import SavedRun
 

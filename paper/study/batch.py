@@ -13,7 +13,7 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 
 from neural_ivp.networks.coupled import CoupledNetworks, Weights
 from neural_ivp.networks.initialisation import initialise
-from neural_ivp.training.interval import IntervalMethod
+from neural_ivp.solvers.interval.base import IntervalMethod
 
 
 class Start(NamedTuple):

@@ -11,7 +11,7 @@ from neural_ivp._arrays import Array
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
-from neural_ivp.training.interval import IntervalMethod
+from neural_ivp.solvers.interval.base import IntervalMethod
 
 _POINTS = 201
 _SUBSTEPS = 8  # of RK4 between points; its error is then below 1e-8 on these systems

@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from neural_ivp.solution.run import execute
+from neural_ivp.pipeline import execute
 from paper.presets import prepare
 from paper.study.batch import Start, StartMembers
 from paper.study.conditions import INITS, SEEDS, Condition

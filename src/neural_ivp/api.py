@@ -34,7 +34,7 @@ def solve(problem: Source, **options: Any) -> "Solution":
         if key.split(".")[0] in ("experiment", "logger"):
             raise InputError(f"{key}: only the command line has this setting. Leave it out.")
     chosen, settings = prepare(problem, options)
-    from neural_ivp.solution.run import execute  # after the checks, since torch takes seconds
+    from neural_ivp.pipeline import execute  # after the checks, since torch takes seconds
 
     return execute(chosen, settings).solution
 

@@ -15,8 +15,8 @@ from neural_ivp._errors import InputError
 from neural_ivp.config.compose import flatten
 from neural_ivp.reporting.terminal import say
 from neural_ivp.reporting.wandb_login import has_login
-from neural_ivp.running.record import RECORD, read_record
-from neural_ivp.training.metrics import RESIDUALS
+from neural_ivp.solution.record import RECORD, read_record
+from neural_ivp.solvers.metrics import RESIDUALS
 
 _BEST = 5
 _MOST_LINES = 8  # metrics in one panel

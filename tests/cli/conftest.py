@@ -1,6 +1,6 @@
 import pytest
 
-from neural_ivp import job
+from neural_ivp.runs import job
 
 
 @pytest.fixture(autouse=True)

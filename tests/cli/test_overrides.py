@@ -8,7 +8,7 @@ import yaml
 import neural_ivp
 from neural_ivp.cli import run
 from neural_ivp.config.compose import groups
-from neural_ivp.job import check
+from neural_ivp.runs.job import check
 
 SPRING = "equations: [θ'' = -k*θ]\nparameters: {k: 4}\ninitial: {θ: 1, θ': 0}\ntime: [0, 1]\n"
 AWKWARD = ["my file", "é,ü", "it's", 'say "a"', "${HOME}", "a=b [1] (2)", "back\\slash", "2024"]

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from neural_ivp import InputError, job
+from neural_ivp import InputError
 from neural_ivp.cli import run
+from neural_ivp.runs import job
 
 
 @pytest.mark.parametrize(

@@ -15,9 +15,9 @@ from scipy.optimize import least_squares
 import neural_ivp
 from neural_ivp import InputError
 from neural_ivp.api import prepare
+from neural_ivp.pipeline import execute
 from neural_ivp.problem import read_problem
 from neural_ivp.reporting.folder import write_run
-from neural_ivp.solution.run import execute
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 T = np.sort(np.random.default_rng(0).uniform(0, 12, 30))

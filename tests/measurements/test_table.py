@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from neural_ivp import InputError
-from neural_ivp.problem.table import read_observations
+from neural_ivp.tables import read_observations
 
 CLEAN = "t,x,y\n0,1.5,-2\n0.5,,3e-2\n2,1234.25,4\n"
 EXPECTED = {"t": [0, 0.5, 2], "x": [1.5, None, 1234.25], "y": [-2, 0.03, 4]}

@@ -1,7 +1,7 @@
 import pytest
 
 from neural_ivp.api import prepare
-from neural_ivp.solution.run import execute
+from neural_ivp.pipeline import execute
 
 
 @pytest.fixture(scope="session")

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import ellipj, ellipk
 
 import neural_ivp
+from neural_ivp.analysis.reference import rk4
 from neural_ivp.config.compose import compose
-from neural_ivp.solution.reference import rk4
-from neural_ivp.solution.run import execute
+from neural_ivp.pipeline import execute
 from paper.presets import prepare
 
 PI = np.pi

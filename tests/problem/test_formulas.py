@@ -9,9 +9,9 @@ import pytest
 import torch
 from numpy.testing import assert_allclose
 
+from neural_ivp.expressions.complex_pairs import ANALYTIC
+from neural_ivp.expressions.functions import FUNCTIONS
 from neural_ivp.problem import read_problem
-from neural_ivp.problem.complex_pairs import ANALYTIC
-from neural_ivp.problem.functions import FUNCTIONS
 
 REAL = {
     **vars(math),

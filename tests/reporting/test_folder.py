@@ -13,10 +13,9 @@ import numpy as np
 import pytest
 
 import neural_ivp
+from neural_ivp.analysis.result import Result, write_result
 from neural_ivp.reporting import figures
 from neural_ivp.reporting.folder import write_run
-from neural_ivp.running.folder import write_result
-from neural_ivp.solution.result import Result
 
 DATA = {"result.json", "solution.csv", "metrics.csv", "solution.pt"}
 
@@ -143,7 +142,7 @@ def test_users_text_stays_text_whatever_their_matplotlibrc(solved, tmp_path, cap
 
 def test_pages_and_figures_need_neither_torch_nor_wandb_nor_pyplot():
     code = (
-        "import sys; from neural_ivp.reporting import page, rulers, style;"
+        "import sys; from neural_ivp.reporting import page, axis_scales, style;"
         "print({'torch', 'wandb', 'matplotlib.pyplot'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from neural_ivp.reporting.rulers import Ruler, envelope
+from neural_ivp.reporting.axis_scales import Ruler, envelope
 
 LARGEST = np.finfo(float).max
 

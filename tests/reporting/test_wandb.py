@@ -12,15 +12,14 @@ import wandb
 
 import neural_ivp
 from neural_ivp import api
+from neural_ivp.analysis.result import Result, write_result
 from neural_ivp.config.compose import compose_options
 from neural_ivp.reporting import figures, wandb_log
 from neural_ivp.reporting.folder import write_run
 from neural_ivp.reporting.wandb_content import history
 from neural_ivp.reporting.wandb_tracker import tracking
-from neural_ivp.running.folder import write_result
-from neural_ivp.running.record import Record, write_record
-from neural_ivp.solution.result import Result
-from neural_ivp.training.metrics import Metrics
+from neural_ivp.solution.record import Record, write_record
+from neural_ivp.solvers.metrics import Metrics
 
 RANK_ZERO = SimpleNamespace(is_global_zero=True)
 CONFIG = compose_options({"logger": "wandb"})

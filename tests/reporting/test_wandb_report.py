@@ -4,7 +4,7 @@ import pytest
 import wandb
 
 from neural_ivp.config.compose import compose_options
-from neural_ivp.running.record import Record, write_record
+from neural_ivp.solution.record import Record, write_record
 from neural_ivp.wandb_report import main
 
 GROUP = 'Noether\'s "best"/08-00 (2)'

@@ -2,15 +2,15 @@ import signal
 
 import pytest
 
-from neural_ivp import attempt
 from neural_ivp.reporting.folder import write_run
+from neural_ivp.runs import execution
 from neural_ivp.training.system import System
 
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
     monkeypatch.setattr(
-        attempt, "write_run", lambda run, folder, figures: write_run(run, folder, figures=False)
+        execution, "write_run", lambda run, folder, figures: write_run(run, folder, figures=False)
     )
 
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from neural_ivp.config.compose import compose_options
-from neural_ivp.job import Job
-from neural_ivp.training.fit import follow
+from neural_ivp.runs.job import Job
+from neural_ivp.training.trainer import follow
 
 SMALL = {"optimiser": "adam", "epochs": 12, "width": 6, "N_T": 16}
 

@@ -11,10 +11,10 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from neural_ivp import InputError
-from neural_ivp.job import check, run_job
+from neural_ivp.runs.job import check, run_job
+from neural_ivp.solvers.grid import TimeGrid
+from neural_ivp.solvers.ranks import Ranks
 from neural_ivp.training.devices import choose_device
-from neural_ivp.training.grid import TimeGrid
-from neural_ivp.training.ranks import Ranks
 from neural_ivp.training.system import System
 
 aten = torch.ops.aten

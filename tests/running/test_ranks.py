@@ -13,9 +13,9 @@ from lightning.pytorch import Callback
 from running.support import SMALL, follow_each, job, python, result, starts
 
 from neural_ivp import InputError
-from neural_ivp.job import check, run_job
-from neural_ivp.running.checkpoint import Checkpoint
-from neural_ivp.solution.run import execute
+from neural_ivp.pipeline import execute
+from neural_ivp.runs.checkpoint import Checkpoint
+from neural_ivp.runs.job import check, run_job
 from neural_ivp.training import launch
 
 EXACT = SMALL | {"precision": 64}  # and 17 points, which neither two ranks nor three divide
@@ -91,7 +91,7 @@ def test_rank_that_fails_to_start_is_reported(tmp_path, monkeypatch):
 TASK = """
 import json, os, signal, sys
 from pathlib import Path
-from neural_ivp.job import run_job
+from neural_ivp.runs.job import run_job
 from neural_ivp.training.system import System
 from running.support import job
 

@@ -11,8 +11,8 @@ import torch
 from running.support import SMALL, answer, job, python, result, starts
 
 from neural_ivp import InputError
-from neural_ivp.job import resume_job, run_job
-from neural_ivp.running import checkpoint
+from neural_ivp.runs import checkpoint
+from neural_ivp.runs.job import resume_job, run_job
 
 CASES = {
     "gauss_newton": {"system.time": [0, 30]},
@@ -77,7 +77,7 @@ def test_divergence_after_resuming_falls_back_to_the_same_weights(tmp_path, duri
 KILLED = """
 import sys
 from pathlib import Path
-from neural_ivp.job import run_job
+from neural_ivp.runs.job import run_job
 from running.support import SMALL, job
 
 def pause(epoch, error):

@@ -11,8 +11,8 @@ import pytest
 from running.support import SMALL, answer, job, python, result, starts
 
 import neural_ivp
-from neural_ivp.job import resume_job, run_job
-from neural_ivp.running import signals
+from neural_ivp.runs import signals
+from neural_ivp.runs.job import resume_job, run_job
 
 SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2]
 
@@ -57,8 +57,8 @@ def test_signal_ends_the_epoch_and_the_earlier_handler_returns(number, tmp_path,
 @pytest.mark.parametrize(
     ("stage", "trained"),
     [
-        ("neural_ivp.job.check", False),
-        ("neural_ivp.solution.run.give_verdict", True),
+        ("neural_ivp.runs.job.check", False),
+        ("neural_ivp.pipeline.give_verdict", True),
         ("neural_ivp.reporting.folder.write_result", True),
     ],
 )
@@ -73,7 +73,7 @@ def test_signal_outside_training_loses_nothing(stage, trained, options, tmp_path
 
 
 def test_signal_after_the_last_file_reaches_the_earlier_handler(tmp_path, monkeypatch, received):
-    target = "neural_ivp.attempt.print_summary"
+    target = "neural_ivp.runs.execution.print_summary"
     before_calling(monkeypatch, target, lambda: signal.raise_signal(signal.SIGUSR1))
     assert run_job(replace(job(tmp_path), quiet=False)) == 0
     assert received == [signal.SIGUSR1]
@@ -81,7 +81,7 @@ def test_signal_after_the_last_file_reaches_the_earlier_handler(tmp_path, monkey
 
 TWICE = """
 import signal
-from neural_ivp.running import signals
+from neural_ivp.runs import signals
 
 signals._ECHO = -1
 with signals.catch_signals():

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from running.support import result, starts
 
-from neural_ivp.job import resume_job, run_job
+from neural_ivp.runs.job import resume_job, run_job
 
 
 @pytest.mark.parametrize(("name", "status"), [("adam-1", 3), ("gauss_newton-1", 0)])

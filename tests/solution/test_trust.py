@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import neural_ivp
-from neural_ivp.solution.accuracy import relative_error, valid_times
+from neural_ivp.analysis.accuracy import relative_error, valid_times
 
 
 def solve(equations, initial, time, **options):

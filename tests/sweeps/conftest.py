@@ -5,8 +5,8 @@ import math
 
 import pytest
 
+from neural_ivp.analysis.result import Result
 from neural_ivp.config.settings import read_settings
-from neural_ivp.solution.result import Result
 from neural_ivp.sweeping import grid, page, search, worker
 
 

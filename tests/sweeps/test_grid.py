@@ -6,8 +6,8 @@ from pathlib import Path
 
 from sweeps.support import result, summary
 
-from neural_ivp import job
 from neural_ivp.cli import run
+from neural_ivp.runs import job
 
 DECAY = "equations: [x' = -x]\ninitial: {x: 1}\ntime: [0, 1]\n"
 

@@ -10,10 +10,10 @@ import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from sweeps.support import result, summary
 
-from neural_ivp import job
 from neural_ivp.cli import run
 from neural_ivp.config.compose import groups
 from neural_ivp.config.overrides import Override
+from neural_ivp.runs import job
 from neural_ivp.sweeping.journal import open_study
 from neural_ivp.sweeping.space import distribution
 

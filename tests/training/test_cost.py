@@ -3,8 +3,8 @@ import pytest
 
 from neural_ivp.config.settings import CostSettings
 from neural_ivp.problem import read_problem
-from neural_ivp.training.cost import Weighting, residual_jacobian, residual_vector
-from neural_ivp.training.grid import TimeGrid
+from neural_ivp.solvers.cost import Weighting, residual_jacobian, residual_vector
+from neural_ivp.solvers.grid import TimeGrid
 
 MIXED = read_problem(
     {

@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 import neural_ivp
-from neural_ivp.training.windows import basis
+from neural_ivp.solvers.windows import basis
 
 CASES = Path(__file__).parents[1] / "cases"
 

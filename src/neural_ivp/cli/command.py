@@ -6,11 +6,11 @@ from pathlib import Path
 
 import yaml
 
-from neural_ivp import job as jobs
 from neural_ivp._errors import InputError, suggest
 from neural_ivp._folders import folder_of_step, output_folder
 from neural_ivp.cli.usage import usage
 from neural_ivp.config.overrides import Override, configure
+from neural_ivp.runs import job as jobs
 
 _FLAGS = ("-h", "--help", "-m", "--multirun", "--cfg")
 _OF_MULTIRUN = ("sweeps", "cluster", "hydra.sweep", "hydra/sweeper", "hydra.launcher")

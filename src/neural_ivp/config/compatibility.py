@@ -6,7 +6,7 @@ from typing import Any
 from neural_ivp._errors import InputError, suggest
 from neural_ivp.config.settings import CostSettings, Settings, read_settings
 from neural_ivp.problem import Problem
-from neural_ivp.problem.checked import read_checked
+from neural_ivp.problem.audited import read_checked
 
 _BETWEEN_ENDPOINTS = 1e-5  # the default tolerance
 _FITTERS = ("gauss_newton", "adam", "rmsprop", "adagrad")

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp._errors import InputError
+from neural_ivp.expressions.graph import Variable, evaluate
+from neural_ivp.expressions.numpy_operations import inverse
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.equations import Equations
-from neural_ivp.problem.graph import Variable, evaluate
 from neural_ivp.problem.isolate import listing
-from neural_ivp.problem.numpy_operations import inverse
 from neural_ivp.problem.scales import Scales
 
 # Past this condition number the accelerations have hardly a correct digit.

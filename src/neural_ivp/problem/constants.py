@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp._errors import InputError, suggest
-from neural_ivp.problem.calculus import derivatives
-from neural_ivp.problem.complex_pairs import Pair
-from neural_ivp.problem.formulas import Scope, pair_of_symbols
-from neural_ivp.problem.graph import ONE, Node, Variable, evaluate
-from neural_ivp.problem.syntax import NUMBER
-from neural_ivp.problem.text import plain, quote
+from neural_ivp._text import plain, quote
+from neural_ivp.expressions.calculus import derivatives
+from neural_ivp.expressions.complex_pairs import Pair
+from neural_ivp.expressions.formulas import Scope, pair_of_symbols
+from neural_ivp.expressions.graph import ONE, Node, Variable, evaluate
+from neural_ivp.expressions.syntax import NUMBER
 
 Direction = tuple[tuple[Variable, Node], ...]
 """The rate of each symbol that changes."""

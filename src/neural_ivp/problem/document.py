@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from neural_ivp._errors import InputError, suggest
-from neural_ivp.problem.syntax import NUMBER
-from neural_ivp.problem.text import plain, quote
+from neural_ivp._text import plain, quote
+from neural_ivp.expressions.syntax import NUMBER
 
 Document = dict[str, Any]
 

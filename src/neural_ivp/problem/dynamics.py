@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from neural_ivp.problem.calculus import derivatives
+from neural_ivp.expressions.calculus import derivatives
+from neural_ivp.expressions.graph import ONE, TIME, Node, call, walk
+from neural_ivp.expressions.numpy_operations import OPERATIONS
+from neural_ivp.expressions.program import Program
 from neural_ivp.problem.constants import Constants, Direction, by_part
 from neural_ivp.problem.equations import Equations, Model, derive
-from neural_ivp.problem.graph import ONE, TIME, Node, call, walk
-from neural_ivp.problem.numpy_operations import OPERATIONS
-from neural_ivp.problem.program import Program
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -158,7 +158,7 @@ class Dynamics:
         return function(t, y, sides, np.zeros((rows, *batch)))
 
     def _bind_torch(self, what: str, frozen: bool, dtype: Any, device: Any) -> Callable[..., Any]:
-        from neural_ivp.problem.torch_operations import operations
+        from neural_ivp.expressions.torch_operations import operations
 
         program = self._program(what, frozen, for_torch=True)
         return program.bind(program.constants(self._parameters), operations(dtype, device))

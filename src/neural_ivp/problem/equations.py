@@ -5,15 +5,15 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from neural_ivp import _limits as limits
 from neural_ivp._errors import InputError
-from neural_ivp.problem import limits
-from neural_ivp.problem.calculus import partial, time_derivative
-from neural_ivp.problem.complex_pairs import Pair
-from neural_ivp.problem.formulas import Scope, pair_of_symbols
-from neural_ivp.problem.graph import TIME, ZERO, Node, Variable, substitute, symbol, total, walk
+from neural_ivp._text import quote
+from neural_ivp.expressions.calculus import partial, time_derivative
+from neural_ivp.expressions.complex_pairs import Pair
+from neural_ivp.expressions.formulas import Scope, pair_of_symbols
+from neural_ivp.expressions.graph import TIME, ZERO, Node, Variable, substitute, symbol, total, walk
+from neural_ivp.expressions.syntax import dotted
 from neural_ivp.problem.isolate import Block, Residual, isolate, listing, match
-from neural_ivp.problem.syntax import dotted
-from neural_ivp.problem.text import quote
 
 
 class Model(NamedTuple):

@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from neural_ivp._errors import InputError
-from neural_ivp.problem.calculus import partial
-from neural_ivp.problem.graph import ZERO, Node, Variable, call, solve, substitute, walk
-from neural_ivp.problem.syntax import primed
+from neural_ivp.expressions.calculus import partial
+from neural_ivp.expressions.graph import ZERO, Node, Variable, call, solve, substitute, walk
+from neural_ivp.expressions.syntax import primed
 
 
 class Residual(NamedTuple):

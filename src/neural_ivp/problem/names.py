@@ -2,11 +2,11 @@
 
 import re
 
+from neural_ivp import _limits as limits
 from neural_ivp._errors import InputError
-from neural_ivp.problem import limits
+from neural_ivp._text import plain, quote
+from neural_ivp.expressions.syntax import KEYWORDS, NAME, primed, split_derivative
 from neural_ivp.problem.document import Document
-from neural_ivp.problem.syntax import KEYWORDS, NAME, primed, split_derivative
-from neural_ivp.problem.text import plain, quote
 
 _NAME = re.compile(NAME)
 

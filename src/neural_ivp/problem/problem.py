@@ -14,20 +14,20 @@ from typing import Any
 import numpy as np
 
 from neural_ivp._errors import InputError, suggest
+from neural_ivp._text import read_text
+from neural_ivp.expressions.graph import TIME
+from neural_ivp.expressions.syntax import primed
 from neural_ivp.problem import checks
 from neural_ivp.problem.constants import Constants, by_part
 from neural_ivp.problem.document import Document, normalise
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.endpoints import read_final
 from neural_ivp.problem.equations import Equations, Model, derive
-from neural_ivp.problem.graph import TIME
 from neural_ivp.problem.names import initial_keys
 from neural_ivp.problem.quantities import Quantity, every_quantity, read_fit
 from neural_ivp.problem.scales import Scales, find_scales
-from neural_ivp.problem.syntax import primed
-from neural_ivp.problem.table import Observations
-from neural_ivp.problem.text import read_text
 from neural_ivp.problem.yaml_reader import load_yaml
+from neural_ivp.tables import Observations
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from neural_ivp._errors import InputError, suggest
+from neural_ivp._text import look_alike, plain
+from neural_ivp.expressions.syntax import dotted, split_derivative
 from neural_ivp.problem.constants import Constants
 from neural_ivp.problem.document import Document
 from neural_ivp.problem.equations import Equations
 from neural_ivp.problem.names import initial_keys
-from neural_ivp.problem.syntax import dotted, split_derivative
-from neural_ivp.problem.table import Observations, read_observations
-from neural_ivp.problem.text import look_alike, plain
+from neural_ivp.tables import Observations, read_observations
 
 
 class Quantity(NamedTuple):

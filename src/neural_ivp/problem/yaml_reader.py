@@ -6,9 +6,9 @@ from typing import Any
 
 import yaml
 
+from neural_ivp import _limits as limits
 from neural_ivp._errors import InputError
-from neural_ivp.problem import limits
-from neural_ivp.problem.text import quote
+from neural_ivp._text import quote
 
 
 def load_yaml(text: str) -> Any:

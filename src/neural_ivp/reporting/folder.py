@@ -4,13 +4,13 @@ import sys
 from pathlib import Path
 
 from neural_ivp._files import write_atomically
+from neural_ivp.analysis.result import write_result
+from neural_ivp.pipeline import Run
 from neural_ivp.reporting.figures import FIGURES, draw_figures
 from neural_ivp.reporting.run_page import run_page
 from neural_ivp.reporting.tables import metrics_csv, solution_csv
 from neural_ivp.reporting.terminal import say
-from neural_ivp.running.folder import write_result
-from neural_ivp.solution.run import Run
-from neural_ivp.training.threads import limit_threads
+from neural_ivp.solvers.threads import limit_threads
 
 OUTPUTS = (
     "solution.pt",

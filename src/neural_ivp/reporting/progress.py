@@ -8,7 +8,7 @@ from lightning.pytorch import Callback, Trainer
 from tqdm import tqdm
 
 from neural_ivp.reporting.terminal import say
-from neural_ivp.training.method import Method
+from neural_ivp.solvers.stepper import Method
 
 _REDRAW = 0.1  # seconds
 _LEAST_GAP = 2.0  # seconds between plain lines

@@ -5,10 +5,10 @@ from typing import Any
 
 import yaml
 
+from neural_ivp.pipeline import Run
 from neural_ivp.reporting.figures import Picture
 from neural_ivp.reporting.page import Link, Page
 from neural_ivp.reporting.summary import effort, error_text, fitted_rows, verdict
-from neural_ivp.solution.run import Run
 
 _FILES = {
     "result.json": "The verdict and the numbers at the top of this page",

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from neural_ivp._arrays import Array
+from neural_ivp.pipeline import Run
 from neural_ivp.problem.layout import Layout
-from neural_ivp.solution.run import Run
 
 _LEAST_POINTS = 1500
 _MOST_POINTS = 100_000  # unless that leaves a window fewer than four

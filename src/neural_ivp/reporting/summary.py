@@ -3,8 +3,8 @@
 import math
 from pathlib import Path
 
+from neural_ivp.pipeline import Run
 from neural_ivp.reporting.terminal import say
-from neural_ivp.solution.run import Run
 
 
 def print_summary(run: Run, folder: Path) -> None:

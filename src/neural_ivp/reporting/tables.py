@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from neural_ivp.solution.run import Run
-from neural_ivp.training.metrics import Metrics
+from neural_ivp.pipeline import Run
+from neural_ivp.solvers.metrics import Metrics
 
 COUNTERS = ("epoch", "step")
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from neural_ivp.pipeline import Run
 from neural_ivp.reporting.figures import FIGURES
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.tables import plain_row
-from neural_ivp.solution.run import Run
-from neural_ivp.training.metrics import Metrics
-from neural_ivp.training.threads import limit_threads
+from neural_ivp.solvers.metrics import Metrics
+from neural_ivp.solvers.threads import limit_threads
 
 _IN_FULL = 2000  # rows
 _CHART_POINTS = 300

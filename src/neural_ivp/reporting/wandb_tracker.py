@@ -13,15 +13,15 @@ from lightning.pytorch import Callback, Trainer
 
 from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
+from neural_ivp.analysis.result import read_result
 from neural_ivp.config.settings import LoggerSettings, Settings
+from neural_ivp.pipeline import Run
 from neural_ivp.reporting import wandb_content, wandb_log
 from neural_ivp.reporting.tables import COUNTERS
 from neural_ivp.reporting.terminal import say
 from neural_ivp.reporting.wandb_login import reason_to_stay_offline
-from neural_ivp.running.folder import read_result
-from neural_ivp.running.record import read_record
-from neural_ivp.solution.run import Run
-from neural_ivp.training.metrics import Metrics
+from neural_ivp.solution.record import read_record
+from neural_ivp.solvers.metrics import Metrics
 
 _START_PATIENCE = 30  # seconds
 _UPLOAD_PATIENCE = 300

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from neural_ivp._arrays import Array
+from neural_ivp.analysis.accuracy import relative_error, valid_times
+from neural_ivp.analysis.result import Result
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
-from neural_ivp.problem.table import Observations
-from neural_ivp.solution.accuracy import relative_error, valid_times
-from neural_ivp.solution.result import Result
+from neural_ivp.tables import Observations
 
 _LEAST_SAMPLES, _PER_WINDOW = 2000, 50  # from which a coordinate's peak is taken
 

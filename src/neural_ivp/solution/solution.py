@@ -11,16 +11,16 @@ from torch import Tensor
 
 from neural_ivp._arrays import Array
 from neural_ivp._errors import InputError
+from neural_ivp.analysis.result import Result
+from neural_ivp.analysis.sensitivity import each_alone
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
-from neural_ivp.problem.checked import read_checked
+from neural_ivp.problem.audited import read_checked
 from neural_ivp.problem.quantities import find_quantities
-from neural_ivp.problem.table.observations import Source
 from neural_ivp.solution.archive import PathLike
 from neural_ivp.solution.audit import Audit, Differences, audit
-from neural_ivp.solution.result import Result
-from neural_ivp.solution.sensitivity import each_alone
 from neural_ivp.solution.storage import read_solution, write_solution
+from neural_ivp.tables.observations import Source
 
 Times = ArrayLike | Tensor
 

@@ -5,11 +5,11 @@ from dataclasses import asdict
 import torch
 
 from neural_ivp._errors import InputError
+from neural_ivp.analysis.result import Result
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks, Weights
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem, read_problem
 from neural_ivp.solution.archive import PathLike, read_archive, write_archive
-from neural_ivp.solution.result import Result
 
 FORMAT = 1
 _KIND = "neural-ivp solution"

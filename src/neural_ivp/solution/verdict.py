@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from neural_ivp.analysis.comparison import Comparison
+from neural_ivp.analysis.estimate import Estimate
+from neural_ivp.analysis.result import Result
 from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
-from neural_ivp.solution.comparison import Comparison
-from neural_ivp.solution.estimate import Estimate
-from neural_ivp.solution.result import Result
-from neural_ivp.training.method import Outcome
-from neural_ivp.training.optimisers.newton import PathOutcome
+from neural_ivp.solvers.endpoints.newton import PathOutcome
+from neural_ivp.solvers.stepper import Outcome
 
 
 def give_verdict(

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from typing import Protocol
 
 from neural_ivp._errors import InputError
-from neural_ivp.running.signals import STOPPING
+from neural_ivp.runs.signals import STOPPING
 from neural_ivp.sweeping.cluster import Cluster
 from neural_ivp.sweeping.ledger import Ledger
 from neural_ivp.sweeping.summary import read_row

@@ -9,8 +9,8 @@ from typing import IO, Any
 
 from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
-from neural_ivp.running.folder import finished_status, read_result, write_result
-from neural_ivp.solution.result import Result
+from neural_ivp.analysis.result import Result, read_result, write_result
+from neural_ivp.runs.folder import finished_status
 
 
 @dataclass(frozen=True)

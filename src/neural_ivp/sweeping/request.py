@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from neural_ivp._errors import InputError
 from neural_ivp.config.compose import flatten, groups, load
 from neural_ivp.config.overrides import Override, configure
-from neural_ivp.job import Job, check
+from neural_ivp.runs.job import Job, check
 from neural_ivp.sweeping.cluster import Cluster, read_cluster
 from neural_ivp.sweeping.ledger import Entry
 

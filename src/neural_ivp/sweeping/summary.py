@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from neural_ivp.solution.result import Result
+from neural_ivp.analysis.result import Result
 from neural_ivp.sweeping.ledger import Entry, Ledger
 
 _ORDER = ("converged", "not_converged", "pruned", "interrupted", "unfinished", "failed")

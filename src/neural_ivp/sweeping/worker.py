@@ -5,7 +5,7 @@ import traceback
 from contextlib import nullcontext, suppress
 
 from neural_ivp._errors import InputError
-from neural_ivp.job import Job, run_job
+from neural_ivp.runs.job import Job, run_job
 from neural_ivp.sweeping.ledger import Ledger
 
 

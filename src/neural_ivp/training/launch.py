@@ -22,8 +22,8 @@ from lightning.fabric.plugins.environments import SLURMEnvironment
 
 from neural_ivp._errors import InputError
 from neural_ivp.config.settings import TrainerSettings
+from neural_ivp.solvers.ranks import Ranks
 from neural_ivp.training.devices import choose_device
-from neural_ivp.training.ranks import Ranks
 
 _LOOPBACK = "127.0.0.1"
 _MEETING = timedelta(minutes=10)  # for all ranks to start

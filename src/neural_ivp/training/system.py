@@ -9,11 +9,11 @@ from lightning.pytorch import LightningModule
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.problem import Problem
-from neural_ivp.training.grid import TimeGrid
-from neural_ivp.training.interval import IntervalMethod
-from neural_ivp.training.method import Judge, Method
-from neural_ivp.training.optimisers import METHODS
-from neural_ivp.training.ranks import Ranks
+from neural_ivp.solvers.grid import TimeGrid
+from neural_ivp.solvers.interval.base import IntervalMethod
+from neural_ivp.solvers.ranks import Ranks
+from neural_ivp.solvers.registry import METHODS
+from neural_ivp.solvers.stepper import Judge, Method
 
 
 class System(LightningModule):

@@ -12,7 +12,7 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from neural_ivp.solution.run import Run
+    from neural_ivp.pipeline import Run
 
 # In the page's order. Names, not imports: a job that is being killed can't wait for matplotlib.
 FIGURES = (

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.rulers import Ruler
+from neural_ivp.reporting.axis_scales import Ruler
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import COLOURS, FAINT, GREY, INK, PALE_BLUE, plain
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
+from neural_ivp.reporting.axis_scales import Ruler, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     epoch_axis,
@@ -15,7 +16,6 @@ from neural_ivp.reporting.figures._parts import (
     say_if_zero,
     time_axis,
 )
-from neural_ivp.reporting.rulers import Ruler, curve
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import COLOURS, legend_on_top, new_figure
 

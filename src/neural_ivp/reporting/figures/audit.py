@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from neural_ivp.reporting.axis_scales import Ruler, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     UNTRUSTED,
@@ -10,7 +11,6 @@ from neural_ivp.reporting.figures._parts import (
     say_if_zero,
     time_axis,
 )
-from neural_ivp.reporting.rulers import Ruler, curve
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import GREY, INK, legend_on_top, new_figure, plain
 

@@ -4,16 +4,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
+from neural_ivp.reporting.axis_scales import Ruler, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     coordinate_lines,
     epoch_axis,
     say_if_zero,
 )
-from neural_ivp.reporting.rulers import Ruler, curve
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import GREY, INK, legend_on_top, new_figure
-from neural_ivp.training.metrics import RESIDUALS
+from neural_ivp.solvers.metrics import RESIDUALS
 
 _FEW = 80  # attempts at a window; up to this many, each one's steps can be told apart
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from neural_ivp.reporting.axis_scales import Ruler
 from neural_ivp.reporting.figures import Drawing
-from neural_ivp.reporting.rulers import Ruler
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import INK, PALE_BLUE, legend_on_top, new_figure, plain
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from neural_ivp._arrays import Array
+from neural_ivp.reporting.axis_scales import Ruler, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     error_ruler,
@@ -11,7 +12,6 @@ from neural_ivp.reporting.figures._parts import (
     say_if_zero,
     time_axis,
 )
-from neural_ivp.reporting.rulers import Ruler, curve
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import COLOURS, FAINT, legend_on_top, new_figure
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from neural_ivp.reporting.axis_scales import Ruler, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import coordinate_lines, network_line, time_axis
-from neural_ivp.reporting.rulers import Ruler, curve
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import FAINT, GREY, legend_on_top, new_figure, plain
 

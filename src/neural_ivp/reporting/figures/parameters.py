@@ -1,8 +1,8 @@
 """The few parameters that have a meaning: a learnable ρ, or a linear network's w and b."""
 
+from neural_ivp.reporting.axis_scales import Ruler, curve, envelope
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import coordinate_lines, epoch_axis
-from neural_ivp.reporting.rulers import Ruler, curve, envelope
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import legend_on_top, new_figure
 

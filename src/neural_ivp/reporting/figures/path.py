@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
+from neural_ivp.reporting.axis_scales import Ruler
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     UNTRUSTED,
@@ -15,7 +16,6 @@ from neural_ivp.reporting.figures._parts import (
     quantity_ruler,
     reference_line,
 )
-from neural_ivp.reporting.rulers import Ruler
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import INK, legend_on_top, new_figure, plain
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Affine2D
 
 from neural_ivp._arrays import Array
+from neural_ivp.reporting.axis_scales import Ruler, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     error_ruler,
@@ -13,7 +14,6 @@ from neural_ivp.reporting.figures._parts import (
     reference_line,
     time_axis,
 )
-from neural_ivp.reporting.rulers import Ruler, curve
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import COLOURS, GREY, INK, legend_on_top, new_figure, plain
 

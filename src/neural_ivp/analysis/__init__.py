@@ -1,0 +1,1 @@
+"""Judge a trajectory: its error estimate, its sensitivities, and classical references."""

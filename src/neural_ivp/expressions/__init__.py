@@ -1,0 +1,1 @@
+"""Formulas as a graph: reading, calculus, and code for each array library."""

@@ -1,0 +1,132 @@
+"""Rank 0's work on a run, from the folder as it finds it to a result, however the run ends."""
+
+import shlex
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from lightning.pytorch import Callback
+
+from neural_ivp._files import write_atomically
+from neural_ivp.analysis.result import RESULT, Result, write_result
+from neural_ivp.config.settings import Settings
+from neural_ivp.pipeline import Run, execute
+from neural_ivp.problem import Problem
+from neural_ivp.reporting.folder import OUTPUTS, write_run
+from neural_ivp.reporting.progress import Progress
+from neural_ivp.reporting.summary import print_summary
+from neural_ivp.reporting.tables import metrics_csv
+from neural_ivp.reporting.terminal import say
+from neural_ivp.reporting.wandb_tracker import tracking
+from neural_ivp.runs.checkpoint import Checkpoint
+from neural_ivp.runs.folder import CHECKPOINT, locked, make_room, unfinished
+from neural_ivp.runs.signals import Interrupted, Signals
+from neural_ivp.runs.stopping import LeaveIfInterrupted, Pruning, StopOnSignal
+from neural_ivp.solution.record import Record, write_record
+from neural_ivp.solvers.ranks import Ranks
+
+
+@dataclass
+class Attempt:
+    """One process's turn at a run. A run that is stopped and resumed takes several."""
+
+    problem: Problem
+    settings: Settings
+    record: Record
+    folder: Path
+    ranks: Ranks
+    signals: Signals
+    prune: Callable[[int, float], bool] | None
+    quiet: bool
+
+    def __post_init__(self) -> None:
+        period = self.settings.trainer.checkpoint_seconds
+        self._checkpoint = Checkpoint(self.folder / CHECKPOINT, self.record.fingerprint, period)
+        self._pruning = Pruning(self.prune)
+        self._leave = LeaveIfInterrupted(self.signals, self._pruning)
+
+    def run(self) -> int:
+        """Returns the exit status."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with locked(self.folder):
+            self._take_over_folder()
+            try:
+                return self._run_tracked()
+            except Exception as error:
+                message = f"The run failed: {type(error).__name__}: {error}"
+                with suppress(OSError):  # the disk may be why
+                    write_result(Result("failed", message, self.settings.tolerance), self.folder)
+                raise
+
+    def _take_over_folder(self) -> None:
+        folder, checkpoint = self.folder, self._checkpoint
+        if found := unfinished(folder, self.record):
+            if checkpoint.path.exists():
+                checkpoint.read()
+            self.record = found
+            (folder / RESULT).unlink(missing_ok=True)
+            self._say(f"Resuming from epoch {checkpoint.epoch} in {folder}")
+        elif aside := make_room(folder, OUTPUTS):
+            self._say(f"The folder held another, unfinished run. It is now in {aside}")
+        write_record(self.record.started(checkpoint.epoch, str(self.ranks.device)), folder)
+
+    def _run_tracked(self) -> int:
+        with tracking(self.settings, self.record.config, self.folder, self.record.group) as tracker:
+            try:
+                try:
+                    run = self._solve(tracker.callbacks)
+                    write_run(run, self.folder, figures=not self._pruning.pruned)
+                    tracker.report(run)
+                finally:
+                    self.signals.urgent = False
+            except Interrupted:
+                return self._write_interrupted()
+        if self.signals.number:  # it came while the tracker closed, and is not to be ignored
+            return self._write_interrupted()
+        if not self.quiet:
+            print_summary(run, self.folder)
+        return 0 if run.passed else 3
+
+    def _solve(self, trackers: list[Callback]) -> Run:
+        callbacks = [
+            self._checkpoint,  # first, so that the others see the state that it loads
+            StopOnSignal(self.signals),
+            self._pruning,
+            *([] if self.quiet else [Progress()]),
+            *trackers,
+            self._leave,
+        ]
+        run = execute(self.problem, self.settings, callbacks, self.ranks)
+        seconds = self._checkpoint.earlier_seconds + (run.result.seconds or 0.0)
+        result = replace(run.result, seconds=seconds)
+        if self._pruning.pruned:
+            message = f"The sweep stopped this trial at epoch {result.epochs}: others did better."
+            result = replace(result, status="pruned", message=message)
+        return replace(run, result=result)
+
+    def _write_interrupted(self) -> int:
+        """There is no verdict, since a scheduler allows only seconds."""
+        number = signal.Signals(self.signals.number or signal.SIGTERM)
+        method = self._leave.method
+        when = "after training" if method.finished else f"at epoch {method.epoch}"
+        remedy = shlex.quote(f"resume={self.folder}")
+        message = f"{number.name} stopped the run {when}. Go on with: neural-ivp {remedy}"
+        costs = method.metrics.table()["cost"]
+        result = Result(
+            "interrupted",
+            message,
+            self.settings.tolerance,
+            cost=float(costs[-1]) if len(costs) else None,
+            epochs=method.epoch,
+            seconds=self._checkpoint.seconds,
+        )
+        write_result(result, self.folder)
+        write_atomically(self.folder / "metrics.csv", metrics_csv(method.metrics))
+        self._say(f"Interrupted. {message}")
+        return 128 + number
+
+    def _say(self, text: str) -> None:
+        if not self.quiet:
+            say(text)

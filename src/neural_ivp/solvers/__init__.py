@@ -1,0 +1,1 @@
+"""Steppers that minimise the cost. They know nothing of Lightning."""

@@ -1,0 +1,1 @@
+"""The path between two endpoints, as a stationary point of the action."""

@@ -1,0 +1,1 @@
+"""Train all weights on the whole interval, as the paper does."""

@@ -1,0 +1,64 @@
+"""Limited-memory BFGS, with a strong Wolfe line search."""
+
+from typing import Any
+
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor
+
+from neural_ivp.solvers.grid import TimeGrid
+from neural_ivp.solvers.interval.base import Evaluation, IntervalMethod
+
+
+class LBFGS(IntervalMethod):
+    """An epoch is one iteration, with its line search."""
+
+    def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
+        super().prepare(grid)
+        self._parameters = [p for p in self.networks.parameters() if p.requires_grad]
+        self.optimiser = torch.optim.LBFGS(
+            self._parameters,
+            lr=self.settings.optimiser.lr or 1.0,
+            history_size=self.settings.optimiser.history,
+            max_iter=1,
+            max_eval=25,
+            tolerance_grad=0.0,
+            tolerance_change=0.0,
+            line_search_fn="strong_wolfe",
+        )
+        self._evaluate = torch.compile(self.evaluate) if self.settings.compile else self.evaluate
+        self._last: tuple[Tensor, Evaluation] | None = None
+        return [self.optimiser]
+
+    def step(self, module: LightningModule) -> None:
+        start = self._position()
+        if self.record(self._differentiate(module)):
+            self.optimiser.step(lambda: self._whole_cost(module))
+            if torch.equal(start, self._position()):  # the line search found nothing lower
+                self.stop()
+
+    def state_dict(self) -> dict[str, Any]:
+        return super().state_dict() | {"optimiser": self.optimiser.state_dict()}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
+        self.optimiser.load_state_dict(state["optimiser"])
+
+    def _whole_cost(self, module: LightningModule) -> Tensor:
+        """Every rank's line search must see the same numbers, to try the same steps."""
+        cost = self._differentiate(module).cost.detach().clone()
+        self.ranks.add_in_place([cost])
+        return cost
+
+    def _position(self) -> Tensor:
+        return torch.cat([p.detach().flatten() for p in self._parameters])
+
+    @torch.enable_grad()
+    def _differentiate(self, module: LightningModule) -> Evaluation:
+        """An iteration starts where the last line search ended, so that result is used again."""
+        position = self._position()
+        if self._last is None or not torch.equal(position, self._last[0]):
+            self.optimiser.zero_grad()
+            self._last = position, self._evaluate()
+            self.backward(module, self._last[1])
+        return self._last[1]

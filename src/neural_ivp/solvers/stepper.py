@@ -1,0 +1,103 @@
+"""What the LightningModule asks of an optimiser, and what the optimiser gives back."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import torch
+from lightning.pytorch import LightningModule
+
+from neural_ivp.config.settings import Settings
+from neural_ivp.networks.coupled import CoupledNetworks, Weights
+from neural_ivp.networks.trajectory import Trajectory
+from neural_ivp.problem import Problem
+from neural_ivp.solvers.grid import TimeGrid
+from neural_ivp.solvers.metrics import Metrics
+
+
+class Assessment(Protocol):
+    @property
+    def error(self) -> float:
+        """The estimate of the error."""
+
+    @property
+    def bound(self) -> float:
+        """The error estimate plus its own uncertainty."""
+
+    @property
+    def valid(self) -> tuple[float, float]:
+        """The times between which the bound is within tolerance."""
+
+
+class Judge(Protocol):
+    """Decides when to stop or to retry. Nothing that it computes enters the cost or the weights."""
+
+    def __call__(self, trajectory: Trajectory, problem: Problem | None = None) -> Assessment:
+        """`problem` is for an optimiser that changes the values of the one it was given."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The trained networks, and what the optimiser knows of why they might miss."""
+
+    trajectory: Trajectory
+    metrics: Metrics
+    cost: float
+    action: float | None
+    epochs: int
+    windows: int | None
+    cause: str | None = None  # a sentence or two, with the remedy
+    fitted: Problem | None = field(default=None, kw_only=True)  # with the values that a fit found
+
+
+class Method(ABC):
+    """An optimiser, with all that changes from one epoch to the next."""
+
+    metrics: Metrics
+
+    def __init__(
+        self, problem: Problem, settings: Settings, networks: CoupledNetworks, judge: Judge
+    ) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.networks = networks
+        self.judge = judge
+        self.epoch = 0
+        self.finished = False
+        self.cause: str | None = None
+
+    @abstractmethod
+    def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
+        """Initialise the networks, which are on their device by now. Returns torch's optimisers."""
+
+    @abstractmethod
+    def step(self, module: LightningModule) -> None:
+        """Run one epoch and add to `metrics`."""
+
+    @abstractmethod
+    def outcome(self) -> Outcome:
+        """The best solution so far. It can be asked for between any two epochs."""
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1."""
+        return self.epoch / self.settings.epochs
+
+    def stop(self, cause: str | None = None) -> None:
+        self.finished, self.cause = True, cause
+
+    def state_dict(self) -> dict[str, Any]:
+        """All that `prepare` doesn't rebuild, as tensors and plain data, between two epochs."""
+        return {
+            "epoch": self.epoch,
+            "finished": self.finished,
+            "cause": self.cause,
+            "metrics": torch.tensor(self.metrics.rows),
+            "weights": [tensor.detach() for tensor in self.networks.weights().tensors()],
+        }
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """After `prepare`, go on from `state` exactly as the run that gave it would have."""
+        self.epoch, self.finished, self.cause = state["epoch"], state["finished"], state["cause"]
+        self.metrics.replace(state["metrics"].numpy())
+        self.networks.assign(Weights.from_tensors(state["weights"]))
