@@ -13,7 +13,7 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 
 from neural_ivp.networks.coupled import CoupledNetworks, Weights
 from neural_ivp.networks.initialisation import initialise
-from neural_ivp.solvers.interval.base import IntervalMethod
+from neural_ivp.solvers.interval.base import IntervalStepper
 
 
 class Start(NamedTuple):
@@ -30,7 +30,7 @@ class StartMembers(Callback):
         self.starts = starts
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        method = cast(IntervalMethod, pl_module.method)
+        method = cast(IntervalStepper, pl_module.method)
         architecture = replace(method.networks.architecture, members=1)
         members = []
         for start in self.starts:

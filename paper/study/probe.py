@@ -11,7 +11,7 @@ from neural_ivp._arrays import Array
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
-from neural_ivp.solvers.interval.base import IntervalMethod
+from neural_ivp.solvers.interval.base import IntervalStepper
 
 _POINTS = 201
 _SUBSTEPS = 8  # of RK4 between points; its error is then below 1e-8 on these systems
@@ -58,7 +58,7 @@ class Probe(Callback):
         self._errors: list[Array] = []
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
-        method = cast(IntervalMethod, pl_module.method)
+        method = cast(IntervalStepper, pl_module.method)
         if method.epoch % self.every == 0 or method.finished:
             self.sample(method.epoch, method.trajectory())
             if self.target is not None and (np.min(self._errors, axis=0) <= self.target).all():

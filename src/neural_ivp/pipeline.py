@@ -15,17 +15,17 @@ from neural_ivp.fitting.conclusion import Conclusion, conclude
 from neural_ivp.fitting.first_order import FirstOrderWithData
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
-from neural_ivp.problem.audited import read_checked
+from neural_ivp.problem.audited import read_audited
 from neural_ivp.solution.audit import Audit, Differences, audit
 from neural_ivp.solution.solution import Solution
 from neural_ivp.solution.verdict import give_verdict
 from neural_ivp.solvers.endpoints.newton import PathOutcome
 from neural_ivp.solvers.metrics import Metrics
 from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.solvers.stepper import Method
+from neural_ivp.solvers.stepper import Stepper
 from neural_ivp.solvers.threads import limit_threads
 from neural_ivp.tables import Observations
-from neural_ivp.training.trainer import fit
+from neural_ivp.training.trainer import train
 
 
 @dataclass(frozen=True)
@@ -77,10 +77,10 @@ def execute(
 ) -> Run:
     """Train, estimate the error, compare with the reference, and give the verdict."""
     estimator, guessed = Estimator(problem, settings.tolerance), problem
-    theirs = None if settings.check is None else read_checked(settings.check, problem)
+    theirs = None if settings.check is None else read_audited(settings.check, problem)
     with limit_threads(settings.trainer.threads):
         started = time.perf_counter()
-        outcome = fit(problem, settings, estimator, callbacks, ranks, _fitter(problem, settings))
+        outcome = train(problem, settings, estimator, callbacks, ranks, _fitter(problem, settings))
         problem, trajectory = outcome.fitted or problem, outcome.trajectory
         estimate = estimator(trajectory, problem)
         conclusion = None
@@ -103,7 +103,7 @@ def execute(
     return run if theirs is None else _audited(run, theirs)
 
 
-def _fitter(problem: Problem, settings: Settings) -> type[Method] | None:
+def _fitter(problem: Problem, settings: Settings) -> type[Stepper] | None:
     if not problem.unknowns:
         return None
     return Calibration if settings.optimiser.name == "gauss_newton" else FirstOrderWithData

@@ -6,7 +6,7 @@ from typing import Any
 from neural_ivp._errors import InputError, suggest
 from neural_ivp.config.settings import CostSettings, Settings, read_settings
 from neural_ivp.problem import Problem
-from neural_ivp.problem.audited import read_checked
+from neural_ivp.problem.audited import read_audited
 
 _BETWEEN_ENDPOINTS = 1e-5  # the default tolerance
 _FITTERS = ("gauss_newton", "adam", "rmsprop", "adagrad")
@@ -39,7 +39,7 @@ def _check_compatible(settings: Settings, problem: Problem) -> None:
     if problem.unknowns:
         _check_can_fit(settings, problem)
     if settings.check is not None:
-        read_checked(settings.check, problem)
+        read_audited(settings.check, problem)
 
 
 def _check_can_join(settings: Settings) -> None:

@@ -10,9 +10,9 @@ import torch
 from lightning.pytorch import LightningModule
 
 from neural_ivp._errors import InputError
-from neural_ivp.fitting.measurements import Readings
-from neural_ivp.fitting.multistart import PRECISE, ROUGH, Search
-from neural_ivp.fitting.trial import Request, Trial, linearise, summarise
+from neural_ivp.fitting.measurements import Measurements
+from neural_ivp.fitting.multistart import PRECISE, ROUGH, Multistart
+from neural_ivp.fitting.trial import Trial, TrialRequest, linearise, summarise
 from neural_ivp.problem.variation import Variation
 from neural_ivp.solvers.cost import Weighting
 from neural_ivp.solvers.grid import TimeGrid
@@ -32,11 +32,11 @@ class Calibration(GaussNewton):
         problem = self.problem
         assert problem.data is not None
         self._variation = Variation(problem, problem.unknowns)
-        self._readings = Readings(problem.data, problem.initial_time)
-        self._search = Search(self._variation, self._readings)
+        self._measurements = Measurements(problem.data, problem.initial_time)
+        self._search = Multistart(self._variation, self._measurements)
         self._asking = self._search.run()
         self._answers: list[Trial | None] = []
-        self._request: Request | None = next(self._asking)
+        self._request: TrialRequest | None = next(self._asking)
         self._trial = self._begin_trial()
         return []
 
@@ -102,7 +102,7 @@ class Calibration(GaussNewton):
         if self._request is None:
             return None
         start, (first, last) = self.problem.initial_time, self.problem.time
-        times, least = self._readings.times[: self._request.readings], 1e-3 * (last - first)
+        times, least = self._measurements.times[: self._request.measurements], 1e-3 * (last - first)
         span = (
             min(times.min(), max(first, start - least)),
             max(times.max(), min(last, start + least)),
@@ -117,9 +117,9 @@ class Calibration(GaussNewton):
         strictness = self.march.strictness.aiming_at(target, basis)
         return March(problem, solver, strictness, problem.natural_scales.state)
 
-    def _measure(self, march: March | None, request: Request) -> Trial | None:
+    def _measure(self, march: March | None, request: TrialRequest) -> Trial | None:
         if march is None or march.active or march.obstacle:
             return None
         variation = Variation(march.problem, self._variation.quantities)
-        linear = linearise(variation, march.trajectory(), self._readings, request.readings)
-        return summarise(self._readings, *linear, march.attempts)
+        linear = linearise(variation, march.trajectory(), self._measurements, request.measurements)
+        return summarise(self._measurements, *linear, march.attempts)

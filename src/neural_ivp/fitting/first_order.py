@@ -10,8 +10,8 @@ from torch import Tensor
 
 from neural_ivp._errors import InputError
 from neural_ivp.config.settings import OptimiserSettings
-from neural_ivp.fitting.measurements import Readings
-from neural_ivp.fitting.transform import Chart
+from neural_ivp.fitting.measurements import Measurements
+from neural_ivp.fitting.transform import Transform
 from neural_ivp.problem import Problem
 from neural_ivp.problem.variation import Variation
 from neural_ivp.solvers.cost import Weighting
@@ -26,7 +26,7 @@ _HASTE = 10.0  # the unknowns' learning rate, over the weights'
 
 
 class FirstOrderWithData(FirstOrder):
-    """C + w · (the mean squared weighted residual of the readings) / (their mean square).
+    """C + w · (the mean squared weighted residual of the measurements) / (their mean square).
 
     A large w draws the networks to the data, whatever the guesses. It would also bend them
     towards the noise and away from the equations, so it falls as training goes on.
@@ -36,14 +36,14 @@ class FirstOrderWithData(FirstOrder):
         problem, judge = self.problem, self.judge
         assert problem.data is not None
         self.judge = lambda trajectory, problem=None: judge(trajectory, self._fitted())
-        self._readings = readings = Readings(problem.data, problem.initial_time)
+        self._measurements = measurements = Measurements(problem.data, problem.initial_time)
         self._guessed = self._present = Variation(problem, problem.unknowns)
-        self._chart = Chart(self._guessed)
-        self._u = self._tensor(self._chart.guess).requires_grad_()
-        self._measured = self._tensor(readings.values)[:, None]
-        self._weights = self._tensor(readings.weights / readings.size)[:, None]
+        self._transform = Transform(self._guessed)
+        self._u = self._tensor(self._transform.guess).requires_grad_()
+        self._measured = self._tensor(measurements.values)[:, None]
+        self._weights = self._tensor(measurements.weights / measurements.size)[:, None]
         self._data_inputs = self._tensor(
-            (readings.times - problem.initial_time) / problem.scales.time
+            (measurements.times - problem.initial_time) / problem.scales.time
         )
         self._tau = problem.scales.time
         return super().prepare(grid)
@@ -56,19 +56,22 @@ class FirstOrderWithData(FirstOrder):
     def evaluate(self, masks: Tensor | None = None) -> Evaluation:
         inputs = torch.cat((self.inputs, self._data_inputs.to(self.inputs)))
         outputs, at_data = self.networks(inputs, masks).split(
-            (len(self.inputs), len(self._readings)), -1
+            (len(self.inputs), len(self._measurements)), -1
         )
         _, equation, initial, state = self.evaluate_outputs(outputs)
         # The force takes its parameters as plain numbers, so a zero change carries the gradient.
-        slopes = self._tensor(self._chart.slopes(self._u.numpy(force=True)))
+        slopes = self._tensor(self._transform.slopes(self._u.numpy(force=True)))
         change = slopes * (self._u - self._u.detach())
         by_unknowns = self._present.force(self.times, state.numpy(force=True))
         equation = equation - self._tensor(by_unknowns) @ change
         initial = initial - (self._tensor(self._present.initial) @ change)[:, None]
-        model = self._readings.pick((at_data * self._units).transpose(2, 3))
-        misfit = (self._weights * (model - self._measured)).square().mean(dim=0).sum()
+        model = self._measurements.pick((at_data * self._units).transpose(2, 3))
+        sum_of_squares = (self._weights * (model - self._measured)).square().mean(dim=0).sum()
         return Evaluation(
-            self._cost(equation, initial) + self._weight() * misfit, equation, initial, state
+            self._cost(equation, initial) + self._weight() * sum_of_squares,
+            equation,
+            initial,
+            state,
         )
 
     def step(self, module: LightningModule) -> None:
@@ -106,7 +109,7 @@ class FirstOrderWithData(FirstOrder):
 
     def _adopt(self) -> None:
         """Give the force and the initial values the unknowns as they now are."""
-        values = self._chart.values(self._u.numpy(force=True))
+        values = self._transform.values(self._u.numpy(force=True))
         problem = self._guessed.at(values, self.problem.time)
         self._present = Variation(problem, self._guessed.quantities)
         self._dynamics = problem.dynamics

@@ -10,7 +10,7 @@ from neural_ivp.tables import Observations
 _OTHER_UNITS = 100.0  # columns whose sizes differ by this factor can't share an uncertainty
 
 
-class Readings:
+class Measurements:
     """Every measured value, in order of its distance from the initial time.
 
     Attributes:
@@ -57,7 +57,7 @@ class Readings:
         return np.asarray(self.weights[:count] * (self.pick(jets) - self.values[:count]))
 
     def by_column(self, values: Array) -> Array:
-        """Sum over each column's readings."""
+        """Sum over each column's measurements."""
         return np.bincount(self.column, values, len(self.names)).astype(np.float64)
 
     def serial_correlation(self, residuals: Array) -> float:

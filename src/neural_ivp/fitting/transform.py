@@ -6,7 +6,7 @@ from neural_ivp._arrays import Array
 from neural_ivp.problem.variation import Variation
 
 
-class Chart:
+class Transform:
     """Coordinates u = asinh(value / knee), in which a step of 1 is a large one for any quantity.
 
     They are logarithmic in a constant, so that 1e8 is no harder than 1, and a product of constants

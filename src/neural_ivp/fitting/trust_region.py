@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from neural_ivp._arrays import Array
-from neural_ivp.fitting.transform import Chart
-from neural_ivp.fitting.trial import Asking, Request, Trial
+from neural_ivp.fitting.transform import Transform
+from neural_ivp.fitting.trial import Asking, Trial, TrialRequest
 
-_WIDEST = 1.0  # step in the chart: a constant changes by a factor of e at most
+_WIDEST = 1.0  # step in the transform: a constant changes by a factor of e at most
 _NARROWEST = 1e-9
 
 
@@ -26,15 +26,15 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Descent:
-    """Minimises ‖r‖² + pull² ‖u − anchor‖² over the first `readings`.
+class TrustRegion:
+    """Minimises ‖r‖² + pull² ‖u − anchor‖² over the first `measurements`.
 
     It ends when a full step promises less than `share` of that sum, plus `least`. The Jacobian's
     singular values below `blind` are the solver's own noise.
     """
 
-    chart: Chart
-    readings: int
+    transform: Transform
+    measurements: int
     anchor: Array
     pull: float
     share: float
@@ -44,7 +44,7 @@ class Descent:
     precise: bool = False
 
     def run(self, u: Array) -> Asking[Point | None]:
-        trial = yield Request(self.chart.values(u), self.readings, self.precise)
+        trial = yield TrialRequest(self.transform.values(u), self.measurements, self.precise)
         return None if trial is None else (yield from self.go_on(u, trial))
 
     def go_on(self, u: Array, trial: Trial) -> Asking[Point]:
@@ -61,7 +61,9 @@ class Descent:
             moved = u + step @ directions
             # Values that make the problem far harder are taken for a failed step.
             allowed = 100 + 5 * trial.attempts
-            tried = yield Request(self.chart.values(moved), self.readings, self.precise, allowed)
+            tried = yield TrialRequest(
+                self.transform.values(moved), self.measurements, self.precise, allowed
+            )
             gain = -1.0 if tried is None else (cost - self._cost(moved, tried)) / promised
             length = float(np.linalg.norm(step))
             if gain < 0.25:
@@ -73,11 +75,11 @@ class Descent:
         return Point(u, trial, None, steps)
 
     def _cost(self, u: Array, trial: Trial) -> float:
-        return trial.misfit + self.pull**2 * float(np.sum((u - self.anchor) ** 2))
+        return trial.sum_of_squares + self.pull**2 * float(np.sum((u - self.anchor) ** 2))
 
     def _model(self, u: Array, trial: Trial) -> tuple[Array, Array, Array]:
-        """The singular values, the residuals' components, and the directions in the chart."""
-        matrix = trial.triangle * np.append(self.chart.slopes(u), 1.0)
+        """The singular values, the residuals' components, and the directions in the transform."""
+        matrix = trial.triangle * np.append(self.transform.slopes(u), 1.0)
         prior = self.pull * np.column_stack((np.eye(len(u)), u - self.anchor))
         matrix = np.vstack((matrix, prior))
         left, sizes, right = np.linalg.svd(matrix[:, :-1], full_matrices=False)

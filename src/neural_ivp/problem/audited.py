@@ -5,7 +5,7 @@ from neural_ivp.problem.problem import Problem
 from neural_ivp.tables.observations import Observations, Source, read_observations
 
 
-def read_checked(source: Source, problem: Problem) -> Observations:
+def read_audited(source: Source, problem: Problem) -> Observations:
     """Raises `InputError` unless it has a position to judge."""
     names, (low, high) = problem.coordinates[: problem.visible], problem.time
     try:

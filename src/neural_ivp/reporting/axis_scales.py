@@ -22,7 +22,7 @@ _BINS = 1500  # more than an axis has pixels
 
 
 @dataclass(frozen=True)
-class Ruler:
+class AxisScale:
     """Maps a value v to (v − offset) / 10^exponent, or to log₁₀ v. The limits are mapped ones."""
 
     low: float
@@ -32,7 +32,7 @@ class Ruler:
     logarithmic: bool = False
 
     @classmethod
-    def linear(cls, *data: ArrayLike, margin: float = 0.06, flat: float = 1e-9) -> "Ruler":
+    def linear(cls, *data: ArrayLike, margin: float = 0.06, flat: float = 1e-9) -> "AxisScale":
         """Spans the finite `data`. A relative variation below `flat` is drawn as a constant."""
         values = _finite(data)
         low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
@@ -51,7 +51,7 @@ class Ruler:
         return cls(float(low - pad), float(high + pad), float(offset), exponent)
 
     @classmethod
-    def log(cls, *data: ArrayLike) -> "Ruler":
+    def log(cls, *data: ArrayLike) -> "AxisScale":
         """Spans the positive `data`. Zero is off the bottom."""
         values = _finite(data)
         values = np.log10(values[values > 0])
@@ -94,7 +94,7 @@ def power_of_ten(exponent: int) -> str:
 
 
 def curve(axes: Axes, x: Array, y: Array, **style: Any) -> None:
-    """Plot y against an increasing x. Both have been through their rulers."""
+    """Plot y against an increasing x. Both have been through their axis_scales."""
     kept = envelope(x, y)
     if np.isfinite(y).sum() == 1:  # a line needs two points
         style = {"marker": "o", "markersize": 3} | style

@@ -8,7 +8,7 @@ from lightning.pytorch import Callback, Trainer
 from tqdm import tqdm
 
 from neural_ivp.reporting.terminal import say
-from neural_ivp.solvers.stepper import Method
+from neural_ivp.solvers.stepper import Stepper
 
 _REDRAW = 0.1  # seconds
 _LEAST_GAP = 2.0  # seconds between plain lines
@@ -26,7 +26,7 @@ class Progress(Callback):
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         if not trainer.is_global_zero:
             return
-        method: Method = pl_module.method
+        method: Stepper = pl_module.method
         settings = method.settings
         network = f"{settings.activation} {settings.width}x{settings.depth}"
         say(
@@ -48,7 +48,7 @@ class Progress(Callback):
         waited = monotonic() - self._shown
         if waited < (_LEAST_GAP if self._bar is None else _REDRAW) or not trainer.is_global_zero:
             return
-        method: Method = pl_module.method
+        method: Stepper = pl_module.method
         tenth = int(10 * method.progress)
         if self._bar is not None:
             self._bar.n = min(method.progress, 1.0)
@@ -73,11 +73,11 @@ class Progress(Callback):
             self._bar = None
 
 
-def _line(method: Method) -> str:
+def _line(method: Stepper) -> str:
     return f"{method.progress:4.0%}  {_state(method)}"
 
 
-def _state(method: Method) -> str:
+def _state(method: Stepper) -> str:
     metrics, state = method.metrics, f"epoch {method.epoch}"
     if (passes := getattr(method, "passes", 1)) > 1:  # else its progress would seem to go back
         state += f"  pass {passes}"

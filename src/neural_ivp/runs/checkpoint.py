@@ -8,7 +8,7 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 
 from neural_ivp._errors import InputError
 from neural_ivp.solution.archive import read_archive, write_archive
-from neural_ivp.solvers.stepper import Method
+from neural_ivp.solvers.stepper import Stepper
 
 FORMAT = 1
 _KIND = "neural-ivp checkpoint"
@@ -45,7 +45,7 @@ class Checkpoint(Callback):
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if self._state is not None:
             try:
-                cast(Method, pl_module.method).load_state_dict(self._state)
+                cast(Stepper, pl_module.method).load_state_dict(self._state)
             except (KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
                 raise InputError(
                     f"{self.path}: this doesn't fit the optimiser ({error!r}). Use the versions "
@@ -57,14 +57,14 @@ class Checkpoint(Callback):
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
         if time.monotonic() >= self._due:
-            self._save(cast(Method, pl_module.method))
+            self._save(cast(Stepper, pl_module.method))
             now = time.monotonic()
             self._due = now + min(now - self._started, self._period)
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self._save(cast(Method, pl_module.method))
+        self._save(cast(Stepper, pl_module.method))
 
-    def _save(self, method: Method) -> None:
+    def _save(self, method: Stepper) -> None:
         seconds = self.earlier_seconds + time.monotonic() - self._started
         content = {"fingerprint": self._fingerprint, "seconds": seconds}
         write_archive(self.path, _KIND, FORMAT, content | {"method": method.state_dict()})

@@ -29,7 +29,7 @@ from neural_ivp.solvers.ranks import Ranks
 
 
 @dataclass
-class Attempt:
+class Execution:
     """One process's turn at a run. A run that is stopped and resumed takes several."""
 
     problem: Problem

@@ -70,7 +70,7 @@ def resume_job(folder: Path) -> Job:
 
 def _run(job: Job, signals: Signals) -> int:
     problem, settings = check(job)
-    from neural_ivp.runs.execution import Attempt  # after the checks, since torch takes seconds
+    from neural_ivp.runs.execution import Execution  # after the checks, since torch takes seconds
     from neural_ivp.runs.stopping import StopOnSignal
     from neural_ivp.training.trainer import connect, follow
 
@@ -81,7 +81,7 @@ def _run(job: Job, signals: Signals) -> int:
             if settings.check is not None:  # the run may be resumed from another directory
                 config = config | {"check": str(Path(settings.check).expanduser().absolute())}
             record = Record(config, problem.name, problem.document, job.group)
-            status = Attempt(
+            status = Execution(
                 problem, settings, record, job.folder, ranks, signals, job.prune, job.quiet
             ).run()
         else:

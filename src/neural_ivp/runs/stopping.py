@@ -7,8 +7,8 @@ from typing import Any, cast
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from neural_ivp.runs.signals import Interrupted, Signals
-from neural_ivp.solvers.interval.base import IntervalMethod
-from neural_ivp.solvers.stepper import Method
+from neural_ivp.solvers.interval.base import IntervalStepper
+from neural_ivp.solvers.stepper import Stepper
 
 _REPORTS = 16  # to the pruner, in a run that uses all its epochs
 
@@ -34,8 +34,8 @@ class Pruning(Callback):
         self.pruned = False
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
-        method = cast(Method, pl_module.method)
-        if self._prune is None or method.finished or not isinstance(method, IntervalMethod):
+        method = cast(Stepper, pl_module.method)
+        if self._prune is None or method.finished or not isinstance(method, IntervalStepper):
             return
         epoch, epochs = method.epoch, method.settings.epochs
         if epoch * _REPORTS // epochs > (epoch - 1) * _REPORTS // epochs:
@@ -51,7 +51,7 @@ class LeaveIfInterrupted(Callback):
         self._signals, self._pruning = signals, pruning
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self.method = cast(Method, pl_module.method)
+        self.method = cast(Stepper, pl_module.method)
         self._signals.urgent = True  # all that follows can be done again from the checkpoint
         # Where training stopped for no reason that this rank knows, another one had the signal.
         if self._signals.number or not (self.method.finished or self._pruning.pruned):

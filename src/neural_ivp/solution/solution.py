@@ -15,7 +15,7 @@ from neural_ivp.analysis.result import Result
 from neural_ivp.analysis.sensitivity import each_alone
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
-from neural_ivp.problem.audited import read_checked
+from neural_ivp.problem.audited import read_audited
 from neural_ivp.problem.quantities import find_quantities
 from neural_ivp.solution.archive import PathLike
 from neural_ivp.solution.audit import Audit, Differences, audit
@@ -93,7 +93,7 @@ class Solution:
         if not isinstance(tolerance, Real) or not 0 < float(tolerance) < math.inf:
             raise InputError(f"tolerance={tolerance!r}: expected a positive number.")
         problem, result = self._problem, self._result
-        theirs = read_checked(trajectory, problem)
+        theirs = read_audited(trajectory, problem)
         differences = Differences.between(theirs, problem, self._trajectory, result)
         return audit(theirs, differences, problem, result, float(tolerance))
 

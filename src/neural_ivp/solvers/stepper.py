@@ -50,7 +50,7 @@ class Outcome:
     fitted: Problem | None = field(default=None, kw_only=True)  # with the values that a fit found
 
 
-class Method(ABC):
+class Stepper(ABC):
     """An optimiser, with all that changes from one epoch to the next."""
 
     metrics: Metrics

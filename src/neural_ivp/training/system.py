@@ -10,10 +10,10 @@ from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.problem import Problem
 from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.interval.base import IntervalMethod
+from neural_ivp.solvers.interval.base import IntervalStepper
 from neural_ivp.solvers.ranks import Ranks
 from neural_ivp.solvers.registry import METHODS
-from neural_ivp.solvers.stepper import Judge, Method
+from neural_ivp.solvers.stepper import Judge, Stepper
 
 
 class System(LightningModule):
@@ -25,7 +25,7 @@ class System(LightningModule):
         settings: Settings,
         judge: Judge,
         ranks: Ranks,
-        method: type[Method] | None = None,
+        method: type[Stepper] | None = None,
     ) -> None:
         super().__init__()
         self.ranks = ranks
@@ -46,7 +46,7 @@ class System(LightningModule):
         """All ranks start from rank 0's state, into which a callback may have put a checkpoint."""
         method, ranks = self.method, self.ranks
         if ranks.size > 1:
-            assert isinstance(method, IntervalMethod)  # the settings refuse any other
+            assert isinstance(method, IntervalStepper)  # the settings refuse any other
             method.load_state_dict(ranks.first(move_data_to_device(method.state_dict(), "cpu")))
             method.share(ranks)
         self._agree_to_stop()

@@ -20,19 +20,19 @@ from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.solvers.grid import TimeGridDataModule
 from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.solvers.stepper import Judge, Method, Outcome
+from neural_ivp.solvers.stepper import Judge, Outcome, Stepper
 from neural_ivp.solvers.threads import limit_threads
 from neural_ivp.training.launch import launch
 from neural_ivp.training.system import System
 
 
-def fit(
+def train(
     problem: Problem,
     settings: Settings,
     judge: Judge,
     callbacks: Sequence[Callback] = (),
     ranks: Ranks | None = None,
-    method: type[Method] | None = None,
+    method: type[Stepper] | None = None,
 ) -> Outcome:
     """Train the networks of `problem`. A callback finds the optimiser at `pl_module.method`.
 
@@ -51,7 +51,7 @@ def connect(problem: Problem, settings: Settings) -> AbstractContextManager[Rank
 def follow(
     problem: Problem, settings: Settings, ranks: Ranks, callbacks: Sequence[Callback] = ()
 ) -> None:
-    """Take the part of a rank other than 0 in its `fit`."""
+    """Take the part of a rank other than 0 in its `train`."""
     with limit_threads(settings.trainer.threads):
         _train(problem, settings, _leave_to_rank_zero, callbacks, ranks)
 
@@ -66,8 +66,8 @@ def _train(
     judge: Judge,
     callbacks: Sequence[Callback],
     ranks: Ranks,
-    method: type[Method] | None = None,
-) -> Method:
+    method: type[Stepper] | None = None,
+) -> Stepper:
     device = ranks.device
     with _quiet(), _interruptible(), torch.inference_mode(False), torch.enable_grad():
         system = System(problem, settings, judge, ranks, method)

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.axis_scales import Ruler
+from neural_ivp.reporting.axis_scales import AxisScale
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import COLOURS, FAINT, GREY, INK, PALE_BLUE, plain
 
@@ -51,10 +51,10 @@ def coordinate_lines(names: Sequence[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def time_axis(samples: Samples, column: Sequence[Axes]) -> Ruler:
+def time_axis(samples: Samples, column: Sequence[Axes]) -> AxisScale:
     """Give axes that share it the problem's interval, with the doubtful parts marked."""
-    ruler = _time_ruler(samples)
-    ruler.apply(column[-1], "x", "t")
+    axis_scale = _time_axis_scale(samples)
+    axis_scale.apply(column[-1], "x", "t")
     (first, last), (low, high) = samples.run.problem.time, samples.run.trajectory.time
     valid_from, valid_until = samples.valid
     untrusted = {"facecolor": UNTRUSTED, "alpha": 0.1, "label": "not within tolerance"}
@@ -72,13 +72,13 @@ def time_axis(samples: Samples, column: Sequence[Axes]) -> Ruler:
             (high, last, unsolved),
         ):
             if begin < end:
-                axes.axvspan(*ruler([begin, end]), linewidth=0, zorder=0.8, **style)
+                axes.axvspan(*axis_scale([begin, end]), linewidth=0, zorder=0.8, **style)
         for edge in {valid_from, valid_until} - {low, high}:  # the shading may be too thin to see
-            axes.axvline(float(ruler(edge)), color=UNTRUSTED, linewidth=0.7, zorder=0.9)
-    return ruler
+            axes.axvline(float(axis_scale(edge)), color=UNTRUSTED, linewidth=0.7, zorder=0.9)
+    return axis_scale
 
 
-def _time_ruler(samples: Samples) -> Ruler:
+def _time_axis_scale(samples: Samples) -> AxisScale:
     """Logarithmic if the windows show a transient at the start that a linear axis would hide."""
     problem, edges = samples.run.problem, samples.run.trajectory.edges
     first, last = problem.time
@@ -89,35 +89,41 @@ def _time_ruler(samples: Samples) -> Ruler:
         and np.median(edges) - first < 0.02 * (edges[-1] - first)
     ):
         low, high = np.log10([lengths[0] / 10, last - first])
-        return Ruler(float(low), float(high), offset=first, logarithmic=True)
+        return AxisScale(float(low), float(high), offset=first, logarithmic=True)
     reach = 20 * (edges[-1] - edges[0])  # so that a tiny solved part doesn't vanish
     ends = max(first, edges[0] - reach), min(last, edges[-1] + reach)
-    return Ruler.linear(ends, margin=0, flat=0)
+    return AxisScale.linear(ends, margin=0, flat=0)
 
 
-def quantity_ruler(samples: Samples, values: Array, *others: Array | float | None) -> Ruler:
+def quantity_axis_scale(
+    samples: Samples, values: Array, *others: Array | float | None
+) -> AxisScale:
     """Logarithmic for a quantity whose peak would flatten all the rest, as in a blow-up."""
     if samples.spread is None and (values > 0).all():
         evenly = np.interp(np.linspace(*samples.run.trajectory.time, 101), samples.times, values)
         if np.percentile(evenly, 75) < 1e-3 * values.max():
-            return Ruler.log(values)
-    return Ruler.linear(values, *(other for other in others if other is not None))
+            return AxisScale.log(values)
+    return AxisScale.linear(values, *(other for other in others if other is not None))
 
 
-def epoch_axis(axes: Axes, samples: Samples, epochs: Array) -> Ruler:
+def epoch_axis(axes: Axes, samples: Samples, epochs: Array) -> AxisScale:
     windowed = "step" in samples.run.metrics.columns
-    ruler = Ruler.linear([-0.8 * windowed, 1], epochs, margin=0.02)  # room for the first's steps
-    ruler.apply(axes, "x", "attempt at a window" if windowed else "epoch", whole=True)
-    return ruler
+    axis_scale = AxisScale.linear(
+        [-0.8 * windowed, 1], epochs, margin=0.02
+    )  # room for the first's steps
+    axis_scale.apply(axes, "x", "attempt at a window" if windowed else "epoch", whole=True)
+    return axis_scale
 
 
-def error_ruler(*errors: Array, including: Sequence[float] = ()) -> Ruler:
-    """A logarithmic ruler that the dips, where an error changes sign, don't stretch."""
-    ruler = Ruler.log(*errors, including)
+def error_axis_scale(*errors: Array, including: Sequence[float] = ()) -> AxisScale:
+    """A logarithmic axis_scale that the dips, where an error changes sign, don't stretch."""
+    axis_scale = AxisScale.log(*errors, including)
     positive = [part[part > 0] for part in errors]
     floors = [np.percentile(part, 3, method="lower") for part in positive if len(part)]
     peaks = [part[np.isfinite(part)].max(initial=0) for part in positive]
-    return replace(ruler, low=max(ruler.low, Ruler.log(floors, peaks, including).low - 0.5))
+    return replace(
+        axis_scale, low=max(axis_scale.low, AxisScale.log(floors, peaks, including).low - 0.5)
+    )
 
 
 def say_if_zero(axes: Axes, *values: Array) -> None:

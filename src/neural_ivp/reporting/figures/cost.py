@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.axis_scales import Ruler, curve
+from neural_ivp.reporting.axis_scales import AxisScale, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     coordinate_lines,
@@ -32,20 +32,22 @@ def draw(samples: Samples) -> Drawing | None:
     # Attempts at windows are separate problems, so no line joins them.
     few = len(x) <= _FEW
     dots = {"linestyle": "", "marker": "o", "markersize": 3.5 if few else 1.2} if windowed else {}
-    ruler = _steps(panels[0], samples, epochs) if windowed and few else Ruler.log(table["cost"])
+    axis_scale = (
+        _steps(panels[0], samples, epochs) if windowed and few else AxisScale.log(table["cost"])
+    )
     if samples.run.settings.cost.name == "action":  # which can have either sign
-        ruler = Ruler.linear(table["cost"])
-    ruler.apply(panels[0], "y", "cost")
-    curve(panels[0], x, _place(ruler, table["cost"]), color=INK, linewidth=1.1, **dots)
-    if ruler.logarithmic:
+        axis_scale = AxisScale.linear(table["cost"])
+    axis_scale.apply(panels[0], "y", "cost")
+    curve(panels[0], x, _place(axis_scale, table["cost"]), color=INK, linewidth=1.1, **dots)
+    if axis_scale.logarithmic:
         say_if_zero(panels[0], table["cost"])
     styles = coordinate_lines(coordinates)
     for axes, kind in zip(panels[1:], kinds, strict=True):
         series = {q: table[f"{kind}/{q}"] for q in coordinates if f"{kind}/{q}" in table}
-        ruler = Ruler.log(*series.values())
-        ruler.apply(axes, "y", RESIDUALS[kind])
+        axis_scale = AxisScale.log(*series.values())
+        axis_scale.apply(axes, "y", RESIDUALS[kind])
         for name, values in series.items():
-            curve(axes, x, _place(ruler, values), **styles[name] | dots)
+            curve(axes, x, _place(axis_scale, values), **styles[name] | dots)
         say_if_zero(axes, *series.values())
     legend_on_top(figure)
     caption = "The cost, and each coordinate's residuals, "
@@ -57,17 +59,19 @@ def draw(samples: Samples) -> Drawing | None:
     return Drawing(figure, "Cost", caption + " An exact zero is drawn on the bottom edge.")
 
 
-def _place(ruler: Ruler, values: Array) -> Array:
-    return np.maximum(ruler(values), ruler.low + 0.008 * (ruler.high - ruler.low))
+def _place(axis_scale: AxisScale, values: Array) -> Array:
+    return np.maximum(
+        axis_scale(values), axis_scale.low + 0.008 * (axis_scale.high - axis_scale.low)
+    )
 
 
-def _steps(axes: Axes, samples: Samples, epochs: Ruler) -> Ruler:
+def _steps(axes: Axes, samples: Samples, epochs: AxisScale) -> AxisScale:
     """Draw the cost at the steps within each attempt, leading up to its epoch."""
     table = samples.run.metrics.table()
     _, attempt, steps = np.unique(table["epoch"], return_inverse=True, return_counts=True)
     x = epochs(table["epoch"] - 0.8 * (1 - (table["step"] + 1) / steps[attempt]))
-    ruler = Ruler.log(table["cost"])
+    axis_scale = AxisScale.log(table["cost"])
     breaks = np.flatnonzero(table["step"] == 0)
-    x, y = (np.insert(part, breaks, np.nan) for part in (x, _place(ruler, table["cost"])))
+    x, y = (np.insert(part, breaks, np.nan) for part in (x, _place(axis_scale, table["cost"])))
     axes.plot(x, y, color=GREY, linewidth=0.7)
-    return ruler
+    return axis_scale

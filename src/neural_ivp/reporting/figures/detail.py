@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neural_ivp.reporting.axis_scales import Ruler
+from neural_ivp.reporting.axis_scales import AxisScale
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.style import INK, PALE_BLUE, legend_on_top, new_figure, plain
@@ -25,15 +25,19 @@ def draw(samples: Samples) -> Drawing | None:
     reference = None if run.comparison is None else run.comparison.reference(times)
     chosen = np.sort(np.argsort(-turns, kind="stable")[:_MOST_PANELS])
     figure, column = new_figure(len(chosen), height=1.4, share_x=True, fit_labels=False)
-    time = Ruler.linear(times, margin=0, flat=0)
+    time = AxisScale.linear(times, margin=0, flat=0)
     time.apply(column[-1], "x", "t")
     for axes, index in zip(column, chosen, strict=True):
-        ruler = Ruler.linear(positions[index])
-        ruler.apply(axes, "y", plain(samples.names[index]))
-        axes.plot(time(times), ruler(positions[index]), color=PALE_BLUE, lw=2.2, label="networks")
+        axis_scale = AxisScale.linear(positions[index])
+        axis_scale.apply(axes, "y", plain(samples.names[index]))
+        axes.plot(
+            time(times), axis_scale(positions[index]), color=PALE_BLUE, lw=2.2, label="networks"
+        )
         if reference is not None:
             label = samples.reference_name
-            axes.plot(time(times), ruler(reference[index]), "--", color=INK, lw=0.9, label=label)
+            axes.plot(
+                time(times), axis_scale(reference[index]), "--", color=INK, lw=0.9, label=label
+            )
     legend_on_top(figure)
     caption = f"The last {_SHOWN} windows that are within tolerance."
     if not samples.trusted(times).all():

@@ -1,6 +1,6 @@
 """The few parameters that have a meaning: a learnable ρ, or a linear network's w and b."""
 
-from neural_ivp.reporting.axis_scales import Ruler, curve, envelope
+from neural_ivp.reporting.axis_scales import AxisScale, curve, envelope
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import coordinate_lines, epoch_axis
 from neural_ivp.reporting.sampling import Samples
@@ -23,14 +23,14 @@ def draw(samples: Samples) -> Drawing | None:
     for axes, (kind, label) in zip(row, kinds.items(), strict=True):
         x = epoch_axis(axes, samples, table["epoch"])(table["epoch"])
         family = (kind, f"{kind}_min", f"{kind}_max")
-        ruler = Ruler.linear(*(table[key] for key in table if key.split("/")[0] in family))
-        ruler.apply(axes, "y", label)
+        axis_scale = AxisScale.linear(*(table[key] for key in table if key.split("/")[0] in family))
+        axis_scale.apply(axes, "y", label)
         for name, style in coordinate_lines(names).items():
-            mean = ruler(table[f"{kind}/{name}"])
+            mean = axis_scale(table[f"{kind}/{name}"])
             curve(axes, x, mean, **style)
             if f"{kind}_min/{name}" in table:
                 kept = envelope(x, mean)
-                low, high = (ruler(table[f"{end}/{name}"][kept]) for end in family[1:])
+                low, high = (axis_scale(table[f"{end}/{name}"][kept]) for end in family[1:])
                 axes.fill_between(x[kept], low, high, color=style["color"], alpha=0.2, linewidth=0)
     legend_on_top(figure)
     return Drawing(figure, title, caption)

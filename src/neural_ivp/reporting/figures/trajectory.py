@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Affine2D
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.axis_scales import Ruler, curve
+from neural_ivp.reporting.axis_scales import AxisScale, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
-    error_ruler,
+    error_axis_scale,
     network_line,
-    quantity_ruler,
+    quantity_axis_scale,
     reference_line,
     time_axis,
 )
@@ -34,9 +34,9 @@ def draw(samples: Samples) -> Drawing:
         _stack(column[0], samples, t)
     else:
         for index, axes in enumerate(column[:-1]):
-            ruler = _ruler(samples, index)
-            ruler.apply(axes, "y", plain(samples.names[index]))
-            _coordinate(axes, samples, index, t, ruler)
+            axis_scale = _axis_scale(samples, index)
+            axis_scale.apply(axes, "y", plain(samples.names[index]))
+            _coordinate(axes, samples, index, t, axis_scale)
     _errors(column[-1], samples, time)
     legend_on_top(figure)
     for axes in column:
@@ -52,24 +52,24 @@ def draw(samples: Samples) -> Drawing:
     return Drawing(figure, "Trajectory and error", caption)
 
 
-def _ruler(samples: Samples, index: int) -> Ruler:
+def _axis_scale(samples: Samples, index: int) -> AxisScale:
     position = samples.jets[0, index]
     others = [] if samples.reference is None else [samples.reference[index]]
     if samples.spread is not None:
         others += [position - samples.spread[index], position + samples.spread[index]]
-    return quantity_ruler(samples, position, *others)
+    return quantity_axis_scale(samples, position, *others)
 
 
 def _coordinate(
-    axes: Axes, samples: Samples, index: int, t: Array, ruler: Ruler, **style: float
+    axes: Axes, samples: Samples, index: int, t: Array, axis_scale: AxisScale, **style: float
 ) -> None:
     position = samples.jets[0, index]
-    curve(axes, t, ruler(position), **network_line(samples) | style)
+    curve(axes, t, axis_scale(position), **network_line(samples) | style)
     if samples.spread is not None:
-        low, high = (ruler(position + sign * samples.spread[index]) for sign in (-1, 1))
+        low, high = (axis_scale(position + sign * samples.spread[index]) for sign in (-1, 1))
         axes.fill_between(t, low, high, color=COLOURS[0], alpha=0.2, linewidth=0, label="± spread")
     if samples.reference is not None:
-        curve(axes, t, ruler(samples.reference[index]), **reference_line(samples) | style)
+        curve(axes, t, axis_scale(samples.reference[index]), **reference_line(samples) | style)
 
 
 def _stack(axes: Axes, samples: Samples, t: Array) -> None:
@@ -77,9 +77,13 @@ def _stack(axes: Axes, samples: Samples, t: Array) -> None:
     count = len(samples.names)
     for index in range(count):
         lines, bands = len(axes.lines), len(axes.collections)
-        ruler = _ruler(samples, index)
-        _coordinate(axes, samples, index, t, ruler, linewidth=0.8)
-        lane = Affine2D().translate(0, -ruler.low).scale(1, 1 / (ruler.high - ruler.low))
+        axis_scale = _axis_scale(samples, index)
+        _coordinate(axes, samples, index, t, axis_scale, linewidth=0.8)
+        lane = (
+            Affine2D()
+            .translate(0, -axis_scale.low)
+            .scale(1, 1 / (axis_scale.high - axis_scale.low))
+        )
         for artist in (*axes.lines[lines:], *axes.collections[bands:]):
             artist.set_transform(lane + Affine2D().translate(0, -index - 0.5) + axes.transData)
     labelled = range(0, count, -(-count // _MOST_LABELS))
@@ -88,7 +92,7 @@ def _stack(axes: Axes, samples: Samples, t: Array) -> None:
     axes.grid(False, axis="y")
 
 
-def _errors(axes: Axes, samples: Samples, time: Ruler) -> None:
+def _errors(axes: Axes, samples: Samples, time: AxisScale) -> None:
     estimate, tolerance = samples.run.estimate, samples.run.settings.tolerance
     resting = np.asarray(estimate.resting.all(axis=1))
     estimated = relative_errors(
@@ -100,16 +104,16 @@ def _errors(axes: Axes, samples: Samples, time: Ruler) -> None:
         measured = relative_errors(
             samples, samples.times, samples.jets[0, : len(true)] - true, true, resting
         )
-    ruler = error_ruler(estimated, measured, including=[tolerance])
-    ruler.apply(axes, "y", "relative error")
+    axis_scale = error_axis_scale(estimated, measured, including=[tolerance])
+    axis_scale.apply(axes, "y", "relative error")
     style = {"color": COLOURS[4], "linewidth": 1.8, "label": "estimated error"}
-    curve(axes, time(estimate.times), ruler(estimated), **style)
+    curve(axes, time(estimate.times), axis_scale(estimated), **style)
     if len(measured):
         style = {"color": INK, "linewidth": 0.6, "label": "measured error"}
-        curve(axes, time(samples.times), ruler(measured), **style)
-    level = float(ruler(tolerance))
+        curve(axes, time(samples.times), axis_scale(measured), **style)
+    level = float(axis_scale(tolerance))
     axes.axhline(level, color=GREY, linewidth=1, linestyle=":")
-    above = level < (ruler.low + ruler.high) / 2
+    above = level < (axis_scale.low + axis_scale.high) / 2
     axes.annotate(
         "tolerance",
         xy=(0, level),

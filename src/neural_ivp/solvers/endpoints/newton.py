@@ -17,7 +17,7 @@ from neural_ivp._arrays import Array
 from neural_ivp.solvers.endpoints.action import Action, Expansion
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.metrics import Metrics
-from neural_ivp.solvers.stepper import Method, Outcome
+from neural_ivp.solvers.stepper import Outcome, Stepper
 from neural_ivp.solvers.windows.basis import freeze_hidden_layers, weakness
 
 _FLAT = 1e-9  # an eigenvalue this small, beside the kinetic term's 1, is zero
@@ -37,7 +37,7 @@ class PathOutcome(Outcome):
     curvatures: tuple[float, ...] = ()  # the Hessian's lowest eigenvalues; the kinetic term's are 1
 
 
-class Newton(Method):
+class Newton(Stepper):
     """An epoch is one step. The windows are halved until the error stops mattering."""
 
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:

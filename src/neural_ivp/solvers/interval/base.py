@@ -16,7 +16,7 @@ from neural_ivp.solvers.cost import Cost, Weighting
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.metrics import Metrics, residual_columns
 from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.solvers.stepper import Method, Outcome
+from neural_ivp.solvers.stepper import Outcome, Stepper
 
 _KEEP_EVERY = 100  # epochs between copies of the weights, which outlive a divergence
 _RELU_PATIENCE = 500
@@ -31,7 +31,7 @@ class Evaluation(NamedTuple):
     state: Tensor  # (state, members, points)
 
 
-class IntervalMethod(Method):
+class IntervalStepper(Stepper):
     """Trains all weights and ρ at once, on the whole interval.
 
     The networks map (t − t₀)/τ to q/λ. They may be float32, but the force and the cost are

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from neural_ivp.config.settings import OptimiserSettings
 from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.interval.base import Evaluation, IntervalMethod
+from neural_ivp.solvers.interval.base import Evaluation, IntervalStepper
 from neural_ivp.solvers.interval.step_size import descent_settings
 
 SCHEDULES: dict[str, Callable[[float], float]] = {
@@ -24,7 +24,7 @@ SCHEDULES: dict[str, Callable[[float], float]] = {
 """The learning rate's factor, by the fraction of the epochs that is done."""
 
 
-class FirstOrder(IntervalMethod):
+class FirstOrder(IntervalStepper):
     """One backward pass through the shared cost, then a step of each coordinate's optimiser.
 
     Coordinates with equal settings share one optimiser. That is the paper's coupled optimisers,

@@ -7,10 +7,10 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.interval.base import Evaluation, IntervalMethod
+from neural_ivp.solvers.interval.base import Evaluation, IntervalStepper
 
 
-class LBFGS(IntervalMethod):
+class LBFGS(IntervalStepper):
     """An epoch is one iteration, with its line search."""
 
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:

@@ -13,14 +13,14 @@ from neural_ivp.networks.coupled import Weights, outputs
 from neural_ivp.problem.scanning import frozen_linearisation
 from neural_ivp.solvers.cost import residual_jacobian, residual_vector
 from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.interval.base import Evaluation, IntervalMethod
+from neural_ivp.solvers.interval.base import Evaluation, IntervalStepper
 
 _PROBE = 0.1  # the fraction of a step at which the residuals' second derivative is sampled
 _MOST_BEND = 0.75  # a step is refused if its acceleration is above this fraction of it
 _TRIES = 30
 
 
-class LevenbergMarquardt(IntervalMethod):
+class LevenbergMarquardt(IntervalStepper):
     """An epoch is one Jacobian and one accepted step. The linear algebra runs on the CPU."""
 
     judge_every = 10

@@ -8,12 +8,12 @@ from torch import Tensor
 
 from neural_ivp._arrays import Array
 from neural_ivp.networks.coupled import Weights, outputs
-from neural_ivp.solvers.interval.base import IntervalMethod
+from neural_ivp.solvers.interval.base import IntervalStepper
 
 _SETTLED = 40.0  # e-foldings that take a distance of order one below float64's resolution
 
 
-def descent_settings(method: IntervalMethod, momentum: float | None) -> tuple[float, float]:
+def descent_settings(method: IntervalStepper, momentum: float | None) -> tuple[float, float]:
     """The learning rate and the momentum, where the settings leave them open.
 
     Descent is stable below 2/L, for the largest curvature L. For the harmonic oscillator's linear
@@ -32,7 +32,7 @@ def descent_settings(method: IntervalMethod, momentum: float | None) -> tuple[fl
     return 1 / largest, momentum or 0.0
 
 
-def _curvatures(method: IntervalMethod) -> Array:
+def _curvatures(method: IntervalStepper) -> Array:
     """The Hessian's eigenvalues in the output layers of one member, by central differences."""
     members = method.settings.ensemble
     weights = Weights.from_tensors(

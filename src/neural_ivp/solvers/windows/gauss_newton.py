@@ -12,7 +12,7 @@ from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.solvers.cost import Weighting
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.metrics import Metrics, residual_columns
-from neural_ivp.solvers.stepper import Assessment, Method, Outcome
+from neural_ivp.solvers.stepper import Assessment, Outcome, Stepper
 from neural_ivp.solvers.windows.basis import freeze_hidden_layers, weakness
 from neural_ivp.solvers.windows.march import March, Strictness
 from neural_ivp.solvers.windows.window import WindowSolver
@@ -25,7 +25,7 @@ _PASSES = (
 )
 
 
-class GaussNewton(Method):
+class GaussNewton(Stepper):
     """An epoch is one attempt at a window. A pass that misses is repeated more strictly.
 
     A window is a small dense least-squares problem, which LAPACK solves on the CPU.

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from neural_ivp.reporting.axis_scales import Ruler, envelope
+from neural_ivp.reporting.axis_scales import AxisScale, envelope
 
 LARGEST = np.finfo(float).max
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", [Ruler.linear, Ruler.log])
+@pytest.mark.parametrize("kind", [AxisScale.linear, AxisScale.log])
 @pytest.mark.parametrize(
     "data",
     [
@@ -25,11 +25,11 @@ LARGEST = np.finfo(float).max
     ],
 )
 def test_any_data_lands_within_moderate_limits(kind, data):
-    ruler, values = kind(data), np.array(data)
-    assert 1e-3 < ruler.high - ruler.low < 1e6
-    assert max(abs(ruler.low), abs(ruler.high)) < 1e6
-    placed = ruler(values[np.isfinite(values) & ((values > 0) | (not ruler.logarithmic))])
-    assert ((ruler.low <= placed) & (placed <= ruler.high)).all()
+    axis_scale, values = kind(data), np.array(data)
+    assert 1e-3 < axis_scale.high - axis_scale.low < 1e6
+    assert max(abs(axis_scale.low), abs(axis_scale.high)) < 1e6
+    placed = axis_scale(values[np.isfinite(values) & ((values > 0) | (not axis_scale.logarithmic))])
+    assert ((axis_scale.low <= placed) & (placed <= axis_scale.high)).all()
 
 
 @pytest.mark.parametrize(
@@ -42,9 +42,9 @@ def test_any_data_lands_within_moderate_limits(kind, data):
     ],
 )
 def test_label_says_what_was_done_to_the_data(data, label, placed):
-    ruler = Ruler.linear(data)
-    assert ruler.label("x") == label
-    np.testing.assert_allclose(ruler(data), placed, atol=1e-8)
+    axis_scale = AxisScale.linear(data)
+    assert axis_scale.label("x") == label
+    np.testing.assert_allclose(axis_scale(data), placed, atol=1e-8)
 
 
 def test_thinning_keeps_the_amplitude_of_a_fast_oscillation_and_a_lone_spike():
