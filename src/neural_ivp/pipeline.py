@@ -10,9 +10,7 @@ from neural_ivp.analysis.comparison import Comparison, compare
 from neural_ivp.analysis.estimate import Estimate, estimate_error
 from neural_ivp.analysis.result import Result
 from neural_ivp.config.settings import Settings
-from neural_ivp.fitting.calibration import Calibration
 from neural_ivp.fitting.conclusion import Conclusion, conclude
-from neural_ivp.fitting.first_order import FirstOrderWithData
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.audited import read_audited
@@ -22,7 +20,6 @@ from neural_ivp.solution.verdict import give_verdict
 from neural_ivp.solvers.endpoints.newton import PathOutcome
 from neural_ivp.solvers.metrics import Metrics
 from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.solvers.stepper import Stepper
 from neural_ivp.solvers.threads import limit_threads
 from neural_ivp.tables import Observations
 from neural_ivp.training.trainer import train
@@ -80,7 +77,7 @@ def execute(
     theirs = None if settings.check is None else read_audited(settings.check, problem)
     with limit_threads(settings.trainer.threads):
         started = time.perf_counter()
-        outcome = train(problem, settings, estimator, callbacks, ranks, _fitter(problem, settings))
+        outcome = train(problem, settings, estimator, callbacks, ranks)
         problem, trajectory = outcome.fitted or problem, outcome.trajectory
         estimate = estimator(trajectory, problem)
         conclusion = None
@@ -101,12 +98,6 @@ def execute(
     if isinstance(outcome, PathOutcome):
         run = replace(run, curvatures=outcome.curvatures)
     return run if theirs is None else _audited(run, theirs)
-
-
-def _fitter(problem: Problem, settings: Settings) -> type[Stepper] | None:
-    if not problem.unknowns:
-        return None
-    return Calibration if settings.optimiser.name == "gauss_newton" else FirstOrderWithData
 
 
 def _audited(run: Run, theirs: Observations) -> Run:

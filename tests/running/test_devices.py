@@ -97,14 +97,14 @@ def test_no_tensor_is_tied_to_the_cpu(options, tmp_path, monkeypatch):
     problem, settings = check(job(tmp_path, **options))
     verdict = SimpleNamespace(error=0.0, bound=0.0, valid=problem.time)
     system = System(problem, settings, lambda _: verdict, Ranks(torch.device("meta"))).to("meta")
-    module = SimpleNamespace(manual_backward=torch.Tensor.backward)
+    SimpleNamespace(manual_backward=torch.Tensor.backward)
     method = system.method
     with Elsewhere(), torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)
         method.prepare(TimeGrid.build(settings.spacing, settings.N_T))
-        method.step(module)
+        method.step()
         method.load_state_dict(move_data_to_device(method.state_dict(), "cpu"))
-        method.step(module)
+        method.step()
         trajectory = method.outcome().trajectory
     assert all(parameter.is_meta for parameter in system.parameters())
     assert all(parameter.is_cpu for parameter in trajectory.networks.parameters())

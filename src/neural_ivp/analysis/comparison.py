@@ -63,7 +63,7 @@ def compare(
 
 
 def _refinements(problem: Problem, trajectory: Trajectory, kind: str) -> Iterator[Reference]:
-    if problem.final is not None:
+    if problem.boundary.free:
         yield two_point(problem, trajectory, 1e-8)
         yield two_point(problem, trajectory, 1e-10)
     elif kind == "rk4":

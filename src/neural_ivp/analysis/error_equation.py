@@ -35,13 +35,13 @@ def trace_error(path: Path, full: bool) -> ErrorTrace:
     roundings = _ROUNDINGS if full else 0
     bias = 0.5 * _EPSILON * generator.standard_normal((count, 1, 1, roundings))
     jumps = _jumps(path, generator, roundings)
-    if problem.final is None:
+    if not problem.boundary.free:
         return _sweep(path, jumps, bias, full)[0]
 
     # Between two endpoints, the error in the initial velocity is what makes the path arrive.
     jumps[0, count:] = 0.0
     _, arrivals = _sweep(path, jumps, bias, False)
-    arrivals[:, 0] -= problem.final - path.states[:count, -1, -1]
+    arrivals[:, 0] -= problem.boundary.final - path.states[:count, -1, -1]
     by_velocity = _by_initial_velocity(path)
     units = path.sizes[:count, None]
     aim = np.linalg.pinv(np.nan_to_num(by_velocity[:, -1, -1] / units), rcond=0) / units.T

@@ -149,14 +149,13 @@ def _survey(problem: Problem, trajectory: Trajectory) -> tuple[Array, Array, Arr
 
 def two_point(problem: Problem, trajectory: Trajectory, tolerance: float) -> Reference:
     """SciPy's solve_bvp. It starts from the networks' path, since several may join the ends."""
-    assert problem.final is not None
-    layout, count = Layout(problem.orders), len(problem.final)
+    layout, count = Layout(problem.orders), len(problem.boundary.final)
     start, end = problem.time
     x = np.linspace(0, 1, 32 * len(trajectory.edges))
     guess = layout.state(trajectory(start + (end - start) * x))
     peaks = np.abs(guess).max(axis=1)
     sizes = np.where(peaks > 0, peaks, problem.natural_scales.state)[:, None]
-    wanted = np.array([problem.initial[:count], problem.final]) / sizes[:count, 0]
+    wanted = np.array([problem.initial[:count], problem.boundary.final]) / sizes[:count, 0]
 
     def rate(x: Array, y: Array) -> Array:
         force = problem.dynamics.force(start + (end - start) * x, y * sizes)

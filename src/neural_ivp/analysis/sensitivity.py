@@ -35,7 +35,7 @@ def sensitivities(
     """
     problem, layout = variation.problem, Layout(variation.problem.orders)
     panels = _PANELS_PER_WINDOW if len(trajectory.layers) > 1 else _PANELS_OF_ONE_WINDOW
-    derive = _of_initial_value_problem if problem.final is None else _between_endpoints
+    derive = _between_endpoints if problem.boundary.free else _of_initial_value_problem
     by_state = derive(variation, trajectory, times, panels)
     for _ in range(_DOUBLINGS if refine else 0):
         panels *= 2

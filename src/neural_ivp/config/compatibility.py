@@ -14,7 +14,7 @@ _FITTERS = ("gauss_newton", "adam", "rmsprop", "adagrad")
 
 def settings_for(config: Mapping[str, Any], problem: Problem) -> Settings:
     """The config's settings, with the defaults that depend on the problem, checked against it."""
-    if problem.final is not None and config.get("tolerance") is None:
+    if problem.task == "endpoints" and config.get("tolerance") is None:
         config = {**config, "tolerance": _BETWEEN_ENDPOINTS}
     settings = read_settings(config)
     _check_compatible(settings, problem)
@@ -34,7 +34,7 @@ def _check_compatible(settings: Settings, problem: Problem) -> None:
                 raise InputError(f"{key}: {problem.name} has no coordinate {name}. {hint}")
     if settings.cost.name == "action" and not problem.dynamics.has_lagrangian:
         raise InputError(f"cost=action: {problem.name} has no Lagrangian. Use cost=residual.")
-    if problem.final is not None:
+    if problem.task == "endpoints":
         _check_can_join(settings)
     if problem.unknowns:
         _check_can_fit(settings, problem)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
 
 from neural_ivp._errors import InputError
 from neural_ivp.fitting.measurements import Measurements
@@ -47,12 +46,12 @@ class Calibration(GaussNewton):
             return 0.9 * len(self._answers) / (len(self._answers) + 30)
         return 0.9 + 0.1 * super().progress
 
-    def step(self, module: LightningModule) -> None:
+    def step(self) -> None:
         if self._request and self.epoch >= _SEARCH_SHARE * self.settings.epochs:
             self._end_search()
         request, march = self._request, self._trial
         if request is None:
-            super().step(module)
+            super().step()
             return
         if march is not None:
             self._advance(march)

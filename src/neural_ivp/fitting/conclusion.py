@@ -84,8 +84,8 @@ def conclude(
     if not settled:
         sentences.insert(
             0,
-            "The fit has not settled: its values are not yet a minimum of the sum of squares. Try more "
-            "epochs, or better guesses.",
+            "The fit has not settled: its values are not yet a minimum of the sum of squares. "
+            "Try more epochs, or better guesses.",
         )
     known = ~free & np.isfinite(errors)
     standard_errors = {
@@ -156,8 +156,9 @@ def _about_residuals(
         ratio = sum_of_squares / max(spare, 1)
         if ratio > 1.5 and chdtrc(max(spare, 1), sum_of_squares) < _UNLIKELY:
             return [
-                f"the fit is far worse than the stated uncertainties allow: χ² is {sum_of_squares:.4g} for "
-                f"{spare} degrees of freedom, so the standard errors are too small. {advice}"
+                f"the fit is far worse than the stated uncertainties allow: χ² is "
+                f"{sum_of_squares:.4g} for {spare} degrees of freedom, so the standard errors are "
+                f"too small. {advice}"
             ]
     elif sum_of_squares > max(exact**2, 1e-12 * len(measurements) * measurements.spread**2):
         if sum_of_squares > 0.5 * len(measurements) * measurements.spread**2:

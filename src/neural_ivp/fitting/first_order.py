@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from neural_ivp._errors import InputError
@@ -74,9 +73,9 @@ class FirstOrderWithData(FirstOrder):
             state,
         )
 
-    def step(self, module: LightningModule) -> None:
+    def step(self) -> None:
         before = self._u.detach().clone()
-        super().step(module)
+        super().step()
         try:
             self._adopt()
         except InputError:  # the problem has no meaning with these values, so the last ones stay

@@ -23,9 +23,7 @@ ROUGH, PRECISE = 1e-8, 1e-11  # the accuracy of a trial's windows
 _STARTS = 40
 _CONFIRMATIONS = 4  # starts that must agree on a doubtful fit
 _REACH = 1.4  # of the starts, in the transform: a factor of four either way
-_EXACT = (
-    1e-5  # a sum of squares this small, beside the data's spread, is the rough trials' own error
-)
+_EXACT = 1e-5  # residuals this small, beside the data's spread, are the rough trials' own error
 _NEAR = 0.3  # a guess that is this close needs no stages
 _CLOSE = 0.15  # residuals this small are hardly those of a wrong minimum
 
@@ -75,7 +73,7 @@ class Multistart:
                 yield self._best.u + 0.2 * offset
 
     def _by_stages(self, start: Array) -> Asking[Point | None]:
-        """Each stage is pulled towards `start`, so that a few noisy measurements can't lead it far."""
+        """Each stage is pulled towards `start`, so that a few noisy values can't lead it far."""
         measurements, total = self.measurements, len(self.measurements)
         least = 1.0 if measurements.stated else _EXACT * measurements.spread
         noise = max(least, 0.1 * measurements.spread)
@@ -102,7 +100,7 @@ class Multistart:
             count = self._next_stage(done, 1.5 if found.steps else 2.0)
 
     def _next_stage(self, done: int, growth: float) -> int:
-        """The measurements within `growth` times the distance covered, and at least one more time's."""
+        """How many lie within `growth` times the distance covered; at least one more time's."""
         distances = self.measurements.distances
         if done == len(distances):
             return done

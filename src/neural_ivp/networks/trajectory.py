@@ -2,16 +2,27 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 
 from neural_ivp._arrays import Array
+from neural_ivp._causes import Miss
 from neural_ivp.networks.coupled import CoupledNetworks
 
 _CHUNK = 2**16  # numbers in one layer at a time; this many stay in the processor's cache
+
+
+class Edge(NamedTuple):
+    """An edge between two windows at which something happens. All other edges are plain."""
+
+    place: int  # its index in `Trajectory.edges`
+    kind: Literal["switch", "event"]
+    switches: tuple[int, ...]  # those that the path crosses there
+    events: tuple[int, ...] = ()  # those that fire there, in that order
 
 
 @dataclass(frozen=True)
@@ -20,12 +31,28 @@ class Trajectory:
 
     Each window maps linearly onto `span`, the range of the networks' input. Training on the
     whole interval gives one window. Everything here is float64, on the CPU.
+
+    Attributes:
+        networks: One for each coordinate, or a single one whose hidden layers all of them share.
+        branches: The branch of each switch that each window was solved on: (windows, switches).
+            None if the solver didn't follow the switches.
+        marks: The edges that are not plain, in the order of `edges`.
+        miss: Why it ends before the problem's interval does, unless an event stopped it.
+        stopped_by: The index of the event that stopped it.
+        origin, offsets: Where windows are too short for float64 to place beside their distance from
+            t = 0, the exact edges are `origin` + `offsets`, and `edges` are those rounded.
     """
 
     networks: CoupledNetworks
     span: tuple[float, float]
     edges: Array  # (windows + 1,), increasing
     layers: Array  # (windows, coordinates × members, width + 1); the bias comes last
+    branches: Array | None = None
+    marks: tuple[Edge, ...] = ()
+    miss: Miss | None = None
+    stopped_by: int | None = None
+    origin: float = 0.0
+    offsets: Array | None = None
 
     @classmethod
     def whole(
@@ -46,6 +73,17 @@ class Trajectory:
     def time(self) -> tuple[float, float]:
         return float(self.edges[0]), float(self.edges[-1])
 
+    @property
+    def count(self) -> int:
+        """The number of coordinates."""
+        return self.layers.shape[1] // self.networks.architecture.members
+
+    def since_origin(self) -> "Trajectory":
+        """The same path as a function of t − `origin`."""
+        if self.offsets is None:
+            return self
+        return replace(self, edges=self.offsets, origin=0.0, offsets=None)
+
     def __call__(self, t: Array) -> Array:
         """Position, velocity and acceleration, averaged over the ensemble: (3, coordinates, t)."""
         return self._evaluate(t, True, lambda jets: jets.mean(axis=2))
@@ -64,7 +102,10 @@ class Trajectory:
 
     def _evaluate(self, t: Array, derivatives: bool, keep: Callable[[Array], Array]) -> Array:
         """What `keep` takes from the members' jets, a chunk of `t` at a time."""
-        shape = 3 if derivatives else 1, len(self.networks), self.networks.architecture.members
+        if self.offsets is not None:
+            exact = self.since_origin()
+            return exact._evaluate(np.clip(t - self.origin, *exact.time), derivatives, keep)
+        shape = 3 if derivatives else 1, self.count, self.networks.architecture.members
         result = np.empty((*keep(np.empty((*shape, 0))).shape[:-1], len(t)))
         for part in self._chunks(len(t)):
             window = np.searchsorted(self.edges[1:-1], t[part], side="right")
@@ -93,8 +134,8 @@ class Trajectory:
     def combine(self, features: Array, windows: NDArray[np.intp]) -> Array:
         """Apply the output layers of `windows` to `features`. Shaped like `sample`."""
         jets = self.layers[windows].transpose(1, 0, 2) @ features.transpose(1, 0, 3, 2)
-        jets = jets.reshape(3, len(self.networks), -1, *jets.shape[2:]).mean(axis=2)
-        return jets * self._rates(np.diff(self.edges)[windows])[:, None, :, None]
+        jets = jets.reshape(3, self.count, -1, *jets.shape[2:]).mean(axis=2)
+        return jets * self._rates(np.diff(self.since_origin().edges)[windows])[:, None, :, None]
 
     def _inputs(self, fractions: Array) -> Array:
         low, high = self.span

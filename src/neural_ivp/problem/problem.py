@@ -18,6 +18,7 @@ from neural_ivp._text import read_text
 from neural_ivp.expressions.graph import TIME
 from neural_ivp.expressions.syntax import primed
 from neural_ivp.problem import checks
+from neural_ivp.problem.boundary import Boundary, Task
 from neural_ivp.problem.constants import Constants, by_part
 from neural_ivp.problem.document import Document, normalise
 from neural_ivp.problem.dynamics import Dynamics
@@ -43,9 +44,7 @@ class Problem:
             reduce higher orders.
         visible: How many of the coordinates are the user's.
         orders: Each coordinate's order, 1 or 2.
-        initial: The state at `initial_time`: all positions, then the second-order velocities.
-        final: The positions at the end, for a path between two endpoints. The velocities in
-            `initial` are then only those of the straight line between them.
+        boundary: The initial values, or the positions at both ends.
         data: Measurements. `document` holds them as columns, so that it needs no other file.
         unknowns: What is to be fitted to `data`.
     """
@@ -55,16 +54,26 @@ class Problem:
     coordinates: tuple[str, ...]
     visible: int
     orders: tuple[int, ...]
-    initial: tuple[float, ...]
-    final: tuple[float, ...] | None
+    boundary: Boundary
     time: tuple[float, float]
-    initial_time: float
     parameters: dict[str, float | complex]
     data: Observations | None = field(repr=False, compare=False)
     unknowns: tuple[Quantity, ...]
     _model: Model = field(repr=False)
     _stated_time: float | None = field(repr=False)
     _stated_lengths: dict[str, float] = field(repr=False)
+
+    @property
+    def initial(self) -> tuple[float, ...]:
+        return self.boundary.state
+
+    @property
+    def initial_time(self) -> float:
+        return self.boundary.time
+
+    @property
+    def task(self) -> Task:
+        return "fit" if self.unknowns else self.boundary.task
 
     @functools.cached_property
     def dynamics(self) -> Dynamics:
@@ -154,17 +163,13 @@ def _build(document: Document, name: str) -> Problem:
         complex_names=frozenset(key for key, value in values if isinstance(value, complex)),
     )
     equations = derive(model)
-    final = None
     if "final" in document:
         final = read_final(document, constants, equations, keys, initial_time == time[0])
-        for each, end in zip(equations.coordinates, final, strict=True):
-            start[each, 1] = (end - start[each, 0]) / (time[1] - time[0])
+        boundary = Boundary.between(time, tuple(start[q, 0].real for q in model.coordinates), final)
     else:
         _check_initial_keys(equations, keys)
-    state = {
-        q: start[q.name, q.order].imag if q.imaginary else start[q.name, q.order].real
-        for q in equations.state
-    }
+        parts = [(start[q.name, q.order], q.imaginary) for q in equations.state]
+        boundary = Boundary(initial_time, tuple(z.imag if im else z.real for z, im in parts))
     stated_time, stated_lengths = _stated_scales(document.get("scales", {}), constants, equations)
     data, unknowns = read_fit(document, constants, equations, time)
     if data:
@@ -175,10 +180,8 @@ def _build(document: Document, name: str) -> Problem:
         coordinates=equations.coordinates,
         visible=equations.visible,
         orders=equations.orders,
-        initial=tuple(state.values()),
-        final=final,
+        boundary=boundary,
         time=time,
-        initial_time=initial_time,
         parameters=constants.parameters,
         data=data,
         unknowns=unknowns,
@@ -186,6 +189,7 @@ def _build(document: Document, name: str) -> Problem:
         _stated_time=stated_time,
         _stated_lengths=stated_lengths,
     )
+    state = dict(zip(equations.state, boundary.state, strict=True))
     point = {TIME: initial_time, **state, **by_part(constants.parameters)}
     checks.check_mass_matrix(model.key, equations, point)
     dynamics = problem.dynamics

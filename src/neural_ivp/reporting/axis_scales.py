@@ -94,7 +94,7 @@ def power_of_ten(exponent: int) -> str:
 
 
 def curve(axes: Axes, x: Array, y: Array, **style: Any) -> None:
-    """Plot y against an increasing x. Both have been through their axis_scales."""
+    """Plot y against an increasing x. Both have been through their scales."""
     kept = envelope(x, y)
     if np.isfinite(y).sum() == 1:  # a line needs two points
         style = {"marker": "o", "markersize": 3} | style

@@ -38,9 +38,9 @@ class Samples:
     def start(self) -> Array:
         """The initial state. Between two endpoints, its velocities are the ones that were found."""
         problem = self.run.problem
-        if problem.final is None:
-            return np.array(problem.initial)
-        return np.asarray(self.layout.state(self.jets[..., 0]))
+        state, free = np.array(problem.initial), list(problem.boundary.free)
+        state[free] = self.layout.state(self.jets[..., 0])[free]
+        return state
 
     @cached_property
     def spread(self) -> Array | None:

@@ -24,7 +24,7 @@ def give_verdict(
     """`converged` needs the whole interval, the estimate's bound, and the reference if any."""
     tolerance = settings.tolerance
     morse_index = outcome.morse_index if isinstance(outcome, PathOutcome) else None
-    found = problem.final is None or morse_index is not None
+    found = not isinstance(outcome, PathOutcome) or morse_index is not None
     complete = found and outcome.trajectory.time == problem.time
     estimated = complete and estimate.bound <= tolerance
     converged = estimated and (comparison is None or comparison.passed)
@@ -34,7 +34,8 @@ def give_verdict(
         valid_until = min(valid_until, comparison.valid[1])
     if not found:
         valid_from = valid_until = problem.initial_time
-        message = str(outcome.cause)
+        assert outcome.miss is not None
+        message = outcome.miss.message
     elif converged:
         message = f"The error is within the tolerance {tolerance:g} on the whole interval."
     else:
@@ -42,7 +43,11 @@ def give_verdict(
         sentences = [
             f"The error is within the tolerance {tolerance:g} "
             f"{trusted if valid_until > valid_from else 'on no part of the interval'}.",
-            None if estimated else outcome.cause or _cause(problem, settings, outcome, estimate),
+            None
+            if estimated
+            else outcome.miss.message
+            if outcome.miss
+            else _cause(problem, settings, outcome, estimate),
             comparison and _about_reference(comparison, outcome, estimated),
         ]
         message = " ".join(sentence for sentence in sentences if sentence)

@@ -1,12 +1,13 @@
-"""What the LightningModule asks of an optimiser, and what the optimiser gives back."""
+"""What a driver asks of a solver, and what the solver gives back."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import torch
-from lightning.pytorch import LightningModule
 
+from neural_ivp._causes import Miss
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import CoupledNetworks, Weights
 from neural_ivp.networks.trajectory import Trajectory
@@ -46,7 +47,7 @@ class Outcome:
     action: float | None
     epochs: int
     windows: int | None
-    cause: str | None = None  # a sentence or two, with the remedy
+    miss: Miss | None = None
     fitted: Problem | None = field(default=None, kw_only=True)  # with the values that a fit found
 
 
@@ -64,14 +65,16 @@ class Stepper(ABC):
         self.judge = judge
         self.epoch = 0
         self.finished = False
-        self.cause: str | None = None
+        self.miss: Miss | None = None
+        # A driver may put its own in place of this, as Lightning's hooks need.
+        self.backpropagate: Callable[[torch.Tensor], None] = torch.Tensor.backward
 
     @abstractmethod
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         """Initialise the networks, which are on their device by now. Returns torch's optimisers."""
 
     @abstractmethod
-    def step(self, module: LightningModule) -> None:
+    def step(self) -> None:
         """Run one epoch and add to `metrics`."""
 
     @abstractmethod
@@ -83,21 +86,24 @@ class Stepper(ABC):
         """From 0 to 1."""
         return self.epoch / self.settings.epochs
 
-    def stop(self, cause: str | None = None) -> None:
-        self.finished, self.cause = True, cause
+    def stop(self, miss: Miss | None = None) -> None:
+        self.finished, self.miss = True, miss
 
     def state_dict(self) -> dict[str, Any]:
         """All that `prepare` doesn't rebuild, as tensors and plain data, between two epochs."""
         return {
             "epoch": self.epoch,
             "finished": self.finished,
-            "cause": self.cause,
+            "cause": self.miss and tuple(self.miss),
             "metrics": torch.tensor(self.metrics.rows),
             "weights": [tensor.detach() for tensor in self.networks.weights().tensors()],
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """After `prepare`, go on from `state` exactly as the run that gave it would have."""
-        self.epoch, self.finished, self.cause = state["epoch"], state["finished"], state["cause"]
+        self.epoch, self.finished, cause = state["epoch"], state["finished"], state["cause"]
+        if isinstance(cause, str):  # format 1 kept only the message
+            cause = "unresolved", cause
+        self.miss = cause and Miss(*cause)
         self.metrics.replace(state["metrics"].numpy())
         self.networks.assign(Weights.from_tensors(state["weights"]))

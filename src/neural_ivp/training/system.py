@@ -6,13 +6,13 @@ import torch
 from lightning.fabric.utilities import move_data_to_device
 from lightning.pytorch import LightningModule
 
+from neural_ivp.config.registry import SOLVERS
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.problem import Problem
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.interval.base import IntervalStepper
 from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.solvers.registry import METHODS
 from neural_ivp.solvers.stepper import Judge, Stepper
 
 
@@ -25,7 +25,6 @@ class System(LightningModule):
         settings: Settings,
         judge: Judge,
         ranks: Ranks,
-        method: type[Stepper] | None = None,
     ) -> None:
         super().__init__()
         self.ranks = ranks
@@ -36,8 +35,9 @@ class System(LightningModule):
         self.networks = CoupledNetworks(
             problem.coordinates, architecture, settings.rho, settings.learnable
         ).to(torch.float64 if settings.precision == 64 else torch.float32)
-        build = method or METHODS[settings.optimiser.name]
-        self.method = build(problem, settings, self.networks, judge)
+        build = SOLVERS[problem.task, settings.optimiser.name].load()
+        self.method: Stepper = build(problem, settings, self.networks, judge)
+        self.method.backpropagate = self.manual_backward
 
     def configure_optimizers(self) -> Any:
         return self.method.prepare(self.trainer.datamodule.grid) or None  # type: ignore[attr-defined]
@@ -53,7 +53,7 @@ class System(LightningModule):
 
     def training_step(self, grid: TimeGrid) -> None:
         method = self.method
-        method.step(self)
+        method.step()
         method.epoch += 1
         if method.epoch >= method.settings.epochs:
             method.finished = True

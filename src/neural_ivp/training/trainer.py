@@ -18,10 +18,10 @@ from lightning.pytorch.trainer.connectors import callback_connector
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
-from neural_ivp.solvers.grid import TimeGridDataModule
 from neural_ivp.solvers.ranks import Ranks
 from neural_ivp.solvers.stepper import Judge, Outcome, Stepper
 from neural_ivp.solvers.threads import limit_threads
+from neural_ivp.training.datamodule import TimeGridDataModule
 from neural_ivp.training.launch import launch
 from neural_ivp.training.system import System
 
@@ -32,15 +32,13 @@ def train(
     judge: Judge,
     callbacks: Sequence[Callback] = (),
     ranks: Ranks | None = None,
-    method: type[Stepper] | None = None,
 ) -> Outcome:
     """Train the networks of `problem`. A callback finds the optimiser at `pl_module.method`.
 
-    `ranks` are from `connect`, for a caller that needs them before or after training. `method`
-    takes the place of the optimiser that the settings name, on a single rank.
+    `ranks` are from `connect`, for a caller that needs them before or after training.
     """
     with connect(problem, settings) if ranks is None else nullcontext(ranks) as connected:
-        return _train(problem, settings, judge, callbacks, connected, method).outcome()
+        return _train(problem, settings, judge, callbacks, connected).outcome()
 
 
 def connect(problem: Problem, settings: Settings) -> AbstractContextManager[Ranks]:
@@ -66,11 +64,10 @@ def _train(
     judge: Judge,
     callbacks: Sequence[Callback],
     ranks: Ranks,
-    method: type[Stepper] | None = None,
 ) -> Stepper:
     device = ranks.device
     with _quiet(), _interruptible(), torch.inference_mode(False), torch.enable_grad():
-        system = System(problem, settings, judge, ranks, method)
+        system = System(problem, settings, judge, ranks)
         with _without_foreign_callbacks():
             trainer = Trainer(
                 accelerator=device.type,

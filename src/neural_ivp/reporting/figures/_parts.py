@@ -53,8 +53,8 @@ def coordinate_lines(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 def time_axis(samples: Samples, column: Sequence[Axes]) -> AxisScale:
     """Give axes that share it the problem's interval, with the doubtful parts marked."""
-    axis_scale = _time_axis_scale(samples)
-    axis_scale.apply(column[-1], "x", "t")
+    scale = _time_scale(samples)
+    scale.apply(column[-1], "x", "t")
     (first, last), (low, high) = samples.run.problem.time, samples.run.trajectory.time
     valid_from, valid_until = samples.valid
     untrusted = {"facecolor": UNTRUSTED, "alpha": 0.1, "label": "not within tolerance"}
@@ -72,13 +72,13 @@ def time_axis(samples: Samples, column: Sequence[Axes]) -> AxisScale:
             (high, last, unsolved),
         ):
             if begin < end:
-                axes.axvspan(*axis_scale([begin, end]), linewidth=0, zorder=0.8, **style)
+                axes.axvspan(*scale([begin, end]), linewidth=0, zorder=0.8, **style)
         for edge in {valid_from, valid_until} - {low, high}:  # the shading may be too thin to see
-            axes.axvline(float(axis_scale(edge)), color=UNTRUSTED, linewidth=0.7, zorder=0.9)
-    return axis_scale
+            axes.axvline(float(scale(edge)), color=UNTRUSTED, linewidth=0.7, zorder=0.9)
+    return scale
 
 
-def _time_axis_scale(samples: Samples) -> AxisScale:
+def _time_scale(samples: Samples) -> AxisScale:
     """Logarithmic if the windows show a transient at the start that a linear axis would hide."""
     problem, edges = samples.run.problem, samples.run.trajectory.edges
     first, last = problem.time
@@ -95,9 +95,7 @@ def _time_axis_scale(samples: Samples) -> AxisScale:
     return AxisScale.linear(ends, margin=0, flat=0)
 
 
-def quantity_axis_scale(
-    samples: Samples, values: Array, *others: Array | float | None
-) -> AxisScale:
+def quantity_scale(samples: Samples, values: Array, *others: Array | float | None) -> AxisScale:
     """Logarithmic for a quantity whose peak would flatten all the rest, as in a blow-up."""
     if samples.spread is None and (values > 0).all():
         evenly = np.interp(np.linspace(*samples.run.trajectory.time, 101), samples.times, values)
@@ -108,22 +106,20 @@ def quantity_axis_scale(
 
 def epoch_axis(axes: Axes, samples: Samples, epochs: Array) -> AxisScale:
     windowed = "step" in samples.run.metrics.columns
-    axis_scale = AxisScale.linear(
+    scale = AxisScale.linear(
         [-0.8 * windowed, 1], epochs, margin=0.02
     )  # room for the first's steps
-    axis_scale.apply(axes, "x", "attempt at a window" if windowed else "epoch", whole=True)
-    return axis_scale
+    scale.apply(axes, "x", "attempt at a window" if windowed else "epoch", whole=True)
+    return scale
 
 
-def error_axis_scale(*errors: Array, including: Sequence[float] = ()) -> AxisScale:
-    """A logarithmic axis_scale that the dips, where an error changes sign, don't stretch."""
-    axis_scale = AxisScale.log(*errors, including)
+def error_scale(*errors: Array, including: Sequence[float] = ()) -> AxisScale:
+    """A logarithmic scale that the dips, where an error changes sign, don't stretch."""
+    scale = AxisScale.log(*errors, including)
     positive = [part[part > 0] for part in errors]
     floors = [np.percentile(part, 3, method="lower") for part in positive if len(part)]
     peaks = [part[np.isfinite(part)].max(initial=0) for part in positive]
-    return replace(
-        axis_scale, low=max(axis_scale.low, AxisScale.log(floors, peaks, including).low - 0.5)
-    )
+    return replace(scale, low=max(scale.low, AxisScale.log(floors, peaks, including).low - 0.5))
 
 
 def say_if_zero(axes: Axes, *values: Array) -> None:

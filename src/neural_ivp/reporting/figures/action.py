@@ -10,7 +10,7 @@ from neural_ivp.reporting.axis_scales import AxisScale, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     epoch_axis,
-    error_axis_scale,
+    error_scale,
     network_line,
     reference_line,
     say_if_zero,
@@ -33,9 +33,9 @@ def draw(samples: Samples) -> Drawing | None:
     plot = _along_time if "step" in run.metrics.columns else _by_epoch
     x, difference, caption = plot(row, samples, target)
     if difference is not None:
-        axis_scale = error_axis_scale(difference, including=difference[-1:].tolist())
-        axis_scale.apply(row[1], "y", "|difference|")
-        curve(row[1], x, axis_scale(difference), color=COLOURS[0], linewidth=1.1)
+        scale = error_scale(difference, including=difference[-1:].tolist())
+        scale.apply(row[1], "y", "|difference|")
+        curve(row[1], x, scale(difference), color=COLOURS[0], linewidth=1.1)
         say_if_zero(row[1], difference)
         caption += " On the right, how far it differs from the reference's."
     legend_on_top(figure)
@@ -50,11 +50,11 @@ def _by_epoch(row: list[Axes], samples: Samples, target: float | None) -> _Plott
     # A wild start would flatten everything else.
     finite = action[np.isfinite(action)]
     usual = np.percentile(finite, [2, 98]) if len(finite) > 100 else finite
-    axis_scale = AxisScale.linear(usual, action[-1], () if target is None else target)
-    axis_scale.apply(row[0], "y", "action S")
-    curve(row[0], x, axis_scale(action), color=COLOURS[0], label=f"networks: S = {action[-1]:.10g}")
+    scale = AxisScale.linear(usual, action[-1], () if target is None else target)
+    scale.apply(row[0], "y", "action S")
+    curve(row[0], x, scale(action), color=COLOURS[0], label=f"networks: S = {action[-1]:.10g}")
     if target is not None:
-        row[0].axhline(float(axis_scale(target)), **_reference_line(samples, target))
+        row[0].axhline(float(scale(target)), **_reference_line(samples, target))
     return x, None if target is None else np.abs(action - target), "The action ∫ L dt by epoch."
 
 
@@ -62,13 +62,13 @@ def _along_time(row: list[Axes], samples: Samples, target: float | None) -> _Plo
     times, action, reference = samples.running_actions
     for axes in row:
         x = time_axis(samples, [axes])(times)
-    axis_scale = AxisScale.linear(action, () if reference is None else reference)
-    axis_scale.apply(row[0], "y", "action S up to t")
+    scale = AxisScale.linear(action, () if reference is None else reference)
+    scale.apply(row[0], "y", "action S up to t")
     label = f"networks: S = {action[-1]:.10g}"
-    curve(row[0], x, axis_scale(action), **network_line(samples) | {"label": label})
+    curve(row[0], x, scale(action), **network_line(samples) | {"label": label})
     difference = None
     if target is not None and reference is not None:
-        curve(row[0], x, axis_scale(reference), **_reference_line(samples, target))
+        curve(row[0], x, scale(reference), **_reference_line(samples, target))
         difference = np.abs(action - reference)
     return x, difference, "The action ∫ L dt, from the start of the solved interval up to t."
 

@@ -6,7 +6,7 @@ from neural_ivp.reporting.axis_scales import AxisScale, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     UNTRUSTED,
-    error_axis_scale,
+    error_scale,
     network_line,
     say_if_zero,
     time_axis,
@@ -45,21 +45,19 @@ def draw(samples: Samples) -> Drawing | None:
         name, values = differences.names[index], differences.positions[index]
         ours = samples.jets[0, samples.names.index(name)]
         # A trajectory that flies off leaves the panel, and doesn't flatten ours.
-        axis_scale = AxisScale.linear(
+        scale = AxisScale.linear(
             ours, np.clip(values, ours.min() - np.ptp(ours), ours.max() + np.ptp(ours))
         )
-        axis_scale.apply(axes, "y", plain(name))
-        curve(axes, time(samples.times), axis_scale(ours), **network_line(samples))
-        curve(axes, t[~np.isnan(values)], axis_scale(values[~np.isnan(values)]), **theirs)
+        scale.apply(axes, "y", plain(name))
+        curve(axes, time(samples.times), scale(ours), **network_line(samples))
+        curve(axes, t[~np.isnan(values)], scale(values[~np.isnan(values)]), **theirs)
 
     axes, errors = column[-1], relative.max(axis=0)
-    axis_scale = error_axis_scale(np.minimum(errors, 1e3), including=[tolerance])
-    axis_scale.apply(axes, "y", "its relative error")
-    curve(axes, t, axis_scale(errors), **theirs)
+    scale = error_scale(np.minimum(errors, 1e3), including=[tolerance])
+    scale.apply(axes, "y", "its relative error")
+    curve(axes, t, scale(errors), **theirs)
     say_if_zero(axes, errors)
-    axes.axhline(
-        float(axis_scale(tolerance)), color=GREY, linewidth=1, linestyle=":", label="tolerance"
-    )
+    axes.axhline(float(scale(tolerance)), color=GREY, linewidth=1, linestyle=":", label="tolerance")
     for edge in {audit.valid_from, audit.valid_until} - {run.problem.initial_time}:
         if differences.times[0] < edge < differences.times[-1]:
             label = "within tolerance up to here"

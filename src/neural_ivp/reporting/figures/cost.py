@@ -32,26 +32,24 @@ def draw(samples: Samples) -> Drawing | None:
     # Attempts at windows are separate problems, so no line joins them.
     few = len(x) <= _FEW
     dots = {"linestyle": "", "marker": "o", "markersize": 3.5 if few else 1.2} if windowed else {}
-    axis_scale = (
-        _steps(panels[0], samples, epochs) if windowed and few else AxisScale.log(table["cost"])
-    )
+    scale = _steps(panels[0], samples, epochs) if windowed and few else AxisScale.log(table["cost"])
     if samples.run.settings.cost.name == "action":  # which can have either sign
-        axis_scale = AxisScale.linear(table["cost"])
-    axis_scale.apply(panels[0], "y", "cost")
-    curve(panels[0], x, _place(axis_scale, table["cost"]), color=INK, linewidth=1.1, **dots)
-    if axis_scale.logarithmic:
+        scale = AxisScale.linear(table["cost"])
+    scale.apply(panels[0], "y", "cost")
+    curve(panels[0], x, _place(scale, table["cost"]), color=INK, linewidth=1.1, **dots)
+    if scale.logarithmic:
         say_if_zero(panels[0], table["cost"])
     styles = coordinate_lines(coordinates)
     for axes, kind in zip(panels[1:], kinds, strict=True):
         series = {q: table[f"{kind}/{q}"] for q in coordinates if f"{kind}/{q}" in table}
-        axis_scale = AxisScale.log(*series.values())
-        axis_scale.apply(axes, "y", RESIDUALS[kind])
+        scale = AxisScale.log(*series.values())
+        scale.apply(axes, "y", RESIDUALS[kind])
         for name, values in series.items():
-            curve(axes, x, _place(axis_scale, values), **styles[name] | dots)
+            curve(axes, x, _place(scale, values), **styles[name] | dots)
         say_if_zero(axes, *series.values())
     legend_on_top(figure)
     caption = "The cost, and each coordinate's residuals, "
-    if samples.run.problem.final is not None:
+    if samples.run.problem.task == "endpoints":
         caption = "The cost (the action's squared gradient), and the equations' residuals, "
     caption += "at the end of each attempt at a window." if windowed else "by epoch."
     caption += " Grey lines are the Gauss–Newton steps that led there." * (windowed and few)
@@ -59,10 +57,8 @@ def draw(samples: Samples) -> Drawing | None:
     return Drawing(figure, "Cost", caption + " An exact zero is drawn on the bottom edge.")
 
 
-def _place(axis_scale: AxisScale, values: Array) -> Array:
-    return np.maximum(
-        axis_scale(values), axis_scale.low + 0.008 * (axis_scale.high - axis_scale.low)
-    )
+def _place(scale: AxisScale, values: Array) -> Array:
+    return np.maximum(scale(values), scale.low + 0.008 * (scale.high - scale.low))
 
 
 def _steps(axes: Axes, samples: Samples, epochs: AxisScale) -> AxisScale:
@@ -70,8 +66,8 @@ def _steps(axes: Axes, samples: Samples, epochs: AxisScale) -> AxisScale:
     table = samples.run.metrics.table()
     _, attempt, steps = np.unique(table["epoch"], return_inverse=True, return_counts=True)
     x = epochs(table["epoch"] - 0.8 * (1 - (table["step"] + 1) / steps[attempt]))
-    axis_scale = AxisScale.log(table["cost"])
+    scale = AxisScale.log(table["cost"])
     breaks = np.flatnonzero(table["step"] == 0)
-    x, y = (np.insert(part, breaks, np.nan) for part in (x, _place(axis_scale, table["cost"])))
+    x, y = (np.insert(part, breaks, np.nan) for part in (x, _place(scale, table["cost"])))
     axes.plot(x, y, color=GREY, linewidth=0.7)
-    return axis_scale
+    return scale

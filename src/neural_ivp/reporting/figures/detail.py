@@ -28,16 +28,12 @@ def draw(samples: Samples) -> Drawing | None:
     time = AxisScale.linear(times, margin=0, flat=0)
     time.apply(column[-1], "x", "t")
     for axes, index in zip(column, chosen, strict=True):
-        axis_scale = AxisScale.linear(positions[index])
-        axis_scale.apply(axes, "y", plain(samples.names[index]))
-        axes.plot(
-            time(times), axis_scale(positions[index]), color=PALE_BLUE, lw=2.2, label="networks"
-        )
+        scale = AxisScale.linear(positions[index])
+        scale.apply(axes, "y", plain(samples.names[index]))
+        axes.plot(time(times), scale(positions[index]), color=PALE_BLUE, lw=2.2, label="networks")
         if reference is not None:
             label = samples.reference_name
-            axes.plot(
-                time(times), axis_scale(reference[index]), "--", color=INK, lw=0.9, label=label
-            )
+            axes.plot(time(times), scale(reference[index]), "--", color=INK, lw=0.9, label=label)
     legend_on_top(figure)
     caption = f"The last {_SHOWN} windows that are within tolerance."
     if not samples.trusted(times).all():

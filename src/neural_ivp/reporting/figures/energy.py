@@ -6,7 +6,7 @@ from neural_ivp._arrays import Array
 from neural_ivp.reporting.axis_scales import AxisScale, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
-    error_axis_scale,
+    error_scale,
     network_line,
     reference_line,
     say_if_zero,
@@ -34,12 +34,12 @@ def draw(samples: Samples) -> Drawing | None:
     relative = abs(initial) > 1e-9 * np.median(np.abs(lagrangian))
     drifts = [np.abs(energy - initial) / (abs(initial) if relative else 1) for energy in energies]
     figure, (axes,) = new_figure(height=2.2, fit_labels=False)
-    t, axis_scale = time_axis(samples, [axes])(times), error_axis_scale(*drifts)
-    axis_scale.apply(axes, "y", "|E − E₀| / |E₀|" if relative else "|E − E₀|")
+    t, scale = time_axis(samples, [axes])(times), error_scale(*drifts)
+    scale.apply(axes, "y", "|E − E₀| / |E₀|" if relative else "|E − E₀|")
     network = network_line(samples) | {"color": COLOURS[0]}
     styles = network, {"color": FAINT, "label": samples.reference_name, "zorder": 1.9}
     for drift, style in zip(drifts, styles, strict=False):
-        curve(axes, t, axis_scale(drift), **style | {"linewidth": 0.9})
+        curve(axes, t, scale(drift), **style | {"linewidth": 0.9})
     say_if_zero(axes, *drifts)
     legend_on_top(figure)
     caption = (
@@ -51,15 +51,15 @@ def draw(samples: Samples) -> Drawing | None:
 
 def _driven(samples: Samples, energies: list[Array]) -> Drawing:
     figure, column = new_figure(len(energies), height=1.8, share_x=True, fit_labels=False)
-    t, axis_scale = time_axis(samples, column)(samples.times), AxisScale.linear(*energies)
-    axis_scale.apply(column[0], "y", "E")
-    curve(column[0], t, axis_scale(energies[0]), **network_line(samples))
+    t, scale = time_axis(samples, column)(samples.times), AxisScale.linear(*energies)
+    scale.apply(column[0], "y", "E")
+    curve(column[0], t, scale(energies[0]), **network_line(samples))
     if len(energies) == 2:
-        curve(column[0], t, axis_scale(energies[1]), **reference_line(samples))
+        curve(column[0], t, scale(energies[1]), **reference_line(samples))
         difference = np.abs(energies[0] - energies[1])
-        axis_scale = error_axis_scale(difference)
-        axis_scale.apply(column[1], "y", "|difference|")
-        curve(column[1], t, axis_scale(difference), linewidth=0.9)
+        scale = error_scale(difference)
+        scale.apply(column[1], "y", "|difference|")
+        curve(column[1], t, scale(difference), linewidth=0.9)
         say_if_zero(column[1], difference)
     legend_on_top(figure)
     caption = "The Lagrangian depends on time, so the true motion need not conserve the energy."

@@ -50,22 +50,20 @@ def draw(samples: Samples) -> Drawing | None:
             continue
         axes, path = column[index], samples.jets[heading.derivative, heading.coordinate]
         bars = measurements.stated / measurements.weights[own]
-        axis_scale = AxisScale.linear(path, values - bars, values + bars)
-        axis_scale.apply(axes, "y", plain(heading.name))
+        scale = AxisScale.linear(path, values - bars, values + bars)
+        scale.apply(axes, "y", plain(heading.name))
         line = {"color": GREY, "linewidth": min(network_line(samples)["linewidth"], 1.3)}
         label = "fit" if run.problem.unknowns else "solution"
-        curve(axes, time(samples.times), axis_scale(path), label=label, **line)
+        curve(axes, time(samples.times), scale(path), label=label, **line)
         if measurements.stated and not crowded:
             axes.vlines(
                 t,
-                axis_scale(values - bars),
-                axis_scale(values + bars),
+                scale(values - bars),
+                scale(values + bars),
                 style["color"],
                 linewidth=0.9,
             )
-        axes.plot(
-            t, axis_scale(values), linestyle="", label=f"measured {plain(heading.name)}", **dots
-        )
+        axes.plot(t, scale(values), linestyle="", label=f"measured {plain(heading.name)}", **dots)
     legend_on_top(figure)
     figure.align_ylabels()
     shown = f"The first {count} measured columns" if count < len(headings) else "The measurements"

@@ -23,14 +23,14 @@ def draw(samples: Samples) -> Drawing | None:
     for axes, (kind, label) in zip(row, kinds.items(), strict=True):
         x = epoch_axis(axes, samples, table["epoch"])(table["epoch"])
         family = (kind, f"{kind}_min", f"{kind}_max")
-        axis_scale = AxisScale.linear(*(table[key] for key in table if key.split("/")[0] in family))
-        axis_scale.apply(axes, "y", label)
+        scale = AxisScale.linear(*(table[key] for key in table if key.split("/")[0] in family))
+        scale.apply(axes, "y", label)
         for name, style in coordinate_lines(names).items():
-            mean = axis_scale(table[f"{kind}/{name}"])
+            mean = scale(table[f"{kind}/{name}"])
             curve(axes, x, mean, **style)
             if f"{kind}_min/{name}" in table:
                 kept = envelope(x, mean)
-                low, high = (axis_scale(table[f"{end}/{name}"][kept]) for end in family[1:])
+                low, high = (scale(table[f"{end}/{name}"][kept]) for end in family[1:])
                 axes.fill_between(x[kept], low, high, color=style["color"], alpha=0.2, linewidth=0)
     legend_on_top(figure)
     return Drawing(figure, title, caption)

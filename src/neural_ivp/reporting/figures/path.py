@@ -13,7 +13,7 @@ from neural_ivp.reporting.figures._parts import (
     UNTRUSTED,
     is_busy,
     network_line,
-    quantity_axis_scale,
+    quantity_scale,
     reference_line,
 )
 from neural_ivp.reporting.sampling import Samples
@@ -84,7 +84,7 @@ def _velocity(samples: Samples, index: int) -> _Quantity:
 
 
 def _plane(axes: Axes, samples: Samples, across: _Quantity, up: _Quantity) -> None:
-    x, y = (quantity_axis_scale(samples, q.network, q.reference, q.initial) for q in (across, up))
+    x, y = (quantity_scale(samples, q.network, q.reference, q.initial) for q in (across, up))
     if across.spatial and up.spatial:
         x, y = _to_scale(axes, x, y)
     x.apply(axes, "x", plain(across.name))
@@ -112,7 +112,7 @@ def _plane(axes: Axes, samples: Samples, across: _Quantity, up: _Quantity) -> No
 
 
 def _to_scale(axes: Axes, x: AxisScale, y: AxisScale) -> tuple[AxisScale, AxisScale]:
-    """Widen one axis_scale so that a circular orbit looks circular, unless that wastes the panel."""
+    """Widen one scale so that a circular orbit looks circular, unless that wastes the panel."""
     if x.logarithmic or y.logarithmic or abs(x.exponent - y.exponent) > 5:
         return x, y
     ratio = (x.high - x.low) / (y.high - y.low) * 10.0 ** (x.exponent - y.exponent)
@@ -120,8 +120,8 @@ def _to_scale(axes: Axes, x: AxisScale, y: AxisScale) -> tuple[AxisScale, AxisSc
     if not 0.2 < ratio < 5:
         return x, y
 
-    def widened(axis_scale: AxisScale, factor: float) -> AxisScale:
-        pad = max(factor - 1, 0) * (axis_scale.high - axis_scale.low) / 2
-        return replace(axis_scale, low=axis_scale.low - pad, high=axis_scale.high + pad)
+    def widened(scale: AxisScale, factor: float) -> AxisScale:
+        pad = max(factor - 1, 0) * (scale.high - scale.low) / 2
+        return replace(scale, low=scale.low - pad, high=scale.high + pad)
 
     return widened(x, 1 / ratio), widened(y, ratio)

@@ -8,9 +8,9 @@ from neural_ivp._arrays import Array
 from neural_ivp.reporting.axis_scales import AxisScale, curve
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
-    error_axis_scale,
+    error_scale,
     network_line,
-    quantity_axis_scale,
+    quantity_scale,
     reference_line,
     time_axis,
 )
@@ -34,9 +34,9 @@ def draw(samples: Samples) -> Drawing:
         _stack(column[0], samples, t)
     else:
         for index, axes in enumerate(column[:-1]):
-            axis_scale = _axis_scale(samples, index)
-            axis_scale.apply(axes, "y", plain(samples.names[index]))
-            _coordinate(axes, samples, index, t, axis_scale)
+            scale = _scale(samples, index)
+            scale.apply(axes, "y", plain(samples.names[index]))
+            _coordinate(axes, samples, index, t, scale)
     _errors(column[-1], samples, time)
     legend_on_top(figure)
     for axes in column:
@@ -52,24 +52,24 @@ def draw(samples: Samples) -> Drawing:
     return Drawing(figure, "Trajectory and error", caption)
 
 
-def _axis_scale(samples: Samples, index: int) -> AxisScale:
+def _scale(samples: Samples, index: int) -> AxisScale:
     position = samples.jets[0, index]
     others = [] if samples.reference is None else [samples.reference[index]]
     if samples.spread is not None:
         others += [position - samples.spread[index], position + samples.spread[index]]
-    return quantity_axis_scale(samples, position, *others)
+    return quantity_scale(samples, position, *others)
 
 
 def _coordinate(
-    axes: Axes, samples: Samples, index: int, t: Array, axis_scale: AxisScale, **style: float
+    axes: Axes, samples: Samples, index: int, t: Array, scale: AxisScale, **style: float
 ) -> None:
     position = samples.jets[0, index]
-    curve(axes, t, axis_scale(position), **network_line(samples) | style)
+    curve(axes, t, scale(position), **network_line(samples) | style)
     if samples.spread is not None:
-        low, high = (axis_scale(position + sign * samples.spread[index]) for sign in (-1, 1))
+        low, high = (scale(position + sign * samples.spread[index]) for sign in (-1, 1))
         axes.fill_between(t, low, high, color=COLOURS[0], alpha=0.2, linewidth=0, label="± spread")
     if samples.reference is not None:
-        curve(axes, t, axis_scale(samples.reference[index]), **reference_line(samples) | style)
+        curve(axes, t, scale(samples.reference[index]), **reference_line(samples) | style)
 
 
 def _stack(axes: Axes, samples: Samples, t: Array) -> None:
@@ -77,13 +77,9 @@ def _stack(axes: Axes, samples: Samples, t: Array) -> None:
     count = len(samples.names)
     for index in range(count):
         lines, bands = len(axes.lines), len(axes.collections)
-        axis_scale = _axis_scale(samples, index)
-        _coordinate(axes, samples, index, t, axis_scale, linewidth=0.8)
-        lane = (
-            Affine2D()
-            .translate(0, -axis_scale.low)
-            .scale(1, 1 / (axis_scale.high - axis_scale.low))
-        )
+        scale = _scale(samples, index)
+        _coordinate(axes, samples, index, t, scale, linewidth=0.8)
+        lane = Affine2D().translate(0, -scale.low).scale(1, 1 / (scale.high - scale.low))
         for artist in (*axes.lines[lines:], *axes.collections[bands:]):
             artist.set_transform(lane + Affine2D().translate(0, -index - 0.5) + axes.transData)
     labelled = range(0, count, -(-count // _MOST_LABELS))
@@ -104,16 +100,16 @@ def _errors(axes: Axes, samples: Samples, time: AxisScale) -> None:
         measured = relative_errors(
             samples, samples.times, samples.jets[0, : len(true)] - true, true, resting
         )
-    axis_scale = error_axis_scale(estimated, measured, including=[tolerance])
-    axis_scale.apply(axes, "y", "relative error")
+    scale = error_scale(estimated, measured, including=[tolerance])
+    scale.apply(axes, "y", "relative error")
     style = {"color": COLOURS[4], "linewidth": 1.8, "label": "estimated error"}
-    curve(axes, time(estimate.times), axis_scale(estimated), **style)
+    curve(axes, time(estimate.times), scale(estimated), **style)
     if len(measured):
         style = {"color": INK, "linewidth": 0.6, "label": "measured error"}
-        curve(axes, time(samples.times), axis_scale(measured), **style)
-    level = float(axis_scale(tolerance))
+        curve(axes, time(samples.times), scale(measured), **style)
+    level = float(scale(tolerance))
     axes.axhline(level, color=GREY, linewidth=1, linestyle=":")
-    above = level < (axis_scale.low + axis_scale.high) / 2
+    above = level < (scale.low + scale.high) / 2
     axes.annotate(
         "tolerance",
         xy=(0, level),

@@ -33,7 +33,6 @@ class Action:
     """
 
     def __init__(self, problem: Problem, basis: Basis, points: int, windows: int) -> None:
-        assert problem.final is not None
         self.problem, self.networks, self.windows = problem, basis.networks, windows
         self.edges = np.linspace(*problem.time, windows + 1)
         half = (self.edges[1] - self.edges[0]) / 2
@@ -64,7 +63,7 @@ class Action:
         local = (own - 1) * np.arange(windows)[:, None] + np.arange(own)
         self._index = each * np.arange(count)[:, None, None] + local
         self._fixed = np.zeros((count, each))
-        self._fixed[:, 0], self._fixed[:, -1] = problem.initial[:count], problem.final
+        self._fixed[:, 0], self._fixed[:, -1] = problem.initial[:count], problem.boundary.final
         self._free = np.flatnonzero(np.tile((np.arange(each) % (each - 1)) != 0, count))
 
     def straight_line(self) -> Array:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import torch
-from lightning.pytorch import LightningModule
 
 from neural_ivp._arrays import Array
+from neural_ivp._causes import Miss
 from neural_ivp.solvers.endpoints.action import Action, Expansion
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.metrics import Metrics
@@ -60,13 +60,14 @@ class Newton(Stepper):
     def progress(self) -> float:
         return 1.0 if self.finished else 1 - 0.8**self.epoch  # the number of steps is not known
 
-    def step(self, module: LightningModule) -> None:
+    def step(self) -> None:
         with np.errstate(all="ignore"):
             expansion = self.action.expand(self.unknowns)
             try:
                 curvatures, directions = scipy.linalg.eigh(expansion.hessian, expansion.kinetic)
             except (ValueError, np.linalg.LinAlgError):
-                self.stop(f"The Lagrangian or its mass matrix is singular on the way. {_NOT_FOUND}")
+                singular = "The Lagrangian or its mass matrix is singular on the way."
+                self.stop(Miss("singular", f"{singular} {_NOT_FOUND}"))
                 return
             slopes = expansion.gradient @ directions
             self._record(expansion, slopes)
@@ -84,13 +85,15 @@ class Newton(Stepper):
         elif not moved and not self.descending:
             self.descending = True  # |gradient| has a false minimum here; the action may not
         elif not moved or self.steps >= _MOST_STEPS:
-            self.stop(_NOT_FOUND)
+            self.stop(Miss("no_path", _NOT_FOUND))
 
     def outcome(self) -> Outcome:
         cost, action = self.metrics.rows[-1][1:3] if self.metrics else (math.nan, math.nan)
-        cause = weakness(self.basis, self.settings) or self.cause
+        cause = weakness(self.basis, self.settings) or self.miss
         if self.morse_index is None:
-            cause = self.cause or f"All {self.epoch} of Newton's steps are used up. Raise epochs."
+            cause = self.miss or Miss(
+                "epochs", f"All {self.epoch} of Newton's steps are used up. Raise epochs."
+            )
         trajectory = self.action.trajectory(self.unknowns)
         return PathOutcome(
             trajectory,
@@ -144,7 +147,7 @@ class Newton(Stepper):
         """The action is stationary on these windows. Stop, or go on with twice as many."""
         if np.abs(curvatures).min() < _FLAT:
             count = "no path joins them" if sloping else "the path that joins them is one of many"
-            self.stop(f"{_CONJUGATE}{count}. Change the length of the interval.")
+            self.stop(Miss("no_path", f"{_CONJUGATE}{count}. Change the length of the interval."))
             return
         self.morse_index = int((curvatures < 0).sum())
         trajectory = self.action.trajectory(self.unknowns)
@@ -159,7 +162,7 @@ class Newton(Stepper):
             remedy = "Try a shorter interval."
             if self.problem.dynamics.switch_count:
                 remedy = "They don't follow the Lagrangian's kinks and jumps: smooth these."
-            self.stop(f"More windows don't lower the error estimate. {remedy}")
+            self.stop(Miss("unresolved", f"More windows don't lower the error estimate. {remedy}"))
         else:
             self._divide(windows)
             self.unknowns, self.steps = self.action.nearest(trajectory), 0

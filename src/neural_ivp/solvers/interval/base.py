@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from neural_ivp._arrays import Array
+from neural_ivp._causes import Miss
 from neural_ivp.networks.coupled import Weights
 from neural_ivp.networks.initialisation import initialise
 from neural_ivp.networks.trajectory import Trajectory
@@ -108,9 +108,9 @@ class IntervalStepper(Stepper):
             cost = self._cost(equation, initial)
         return Evaluation(cost, equation, initial, state)
 
-    def backward(self, module: LightningModule, evaluation: Evaluation) -> None:
+    def backward(self, evaluation: Evaluation) -> None:
         """Give each weight the gradient of the whole cost, whichever ranks hold its terms."""
-        module.manual_backward(evaluation.cost)
+        self.backpropagate(evaluation.cost)
         if self.ranks.size > 1:
             gradients = [p.grad for p in self.networks.parameters() if p.grad is not None]
             self.ranks.add_in_place(gradients)
@@ -142,9 +142,9 @@ class IntervalStepper(Stepper):
             self._diverged()
             row = self._row_alone()
         action = float(row[2]) if self._dynamics.has_lagrangian else None
-        cause = self.cause or self._cannot_bend()
+        miss = self.miss or self._cannot_bend()
         return Outcome(
-            self.trajectory(), self.metrics, float(row[1]), action, self.epoch, None, cause
+            self.trajectory(), self.metrics, float(row[1]), action, self.epoch, None, miss
         )
 
     def state_dict(self) -> dict[str, Any]:
@@ -161,20 +161,26 @@ class IntervalStepper(Stepper):
             judges and self.judge(self.trajectory()).bound <= self.settings.tolerance
         )
 
-    def _cannot_bend(self) -> str | None:
+    def _cannot_bend(self) -> Miss | None:
         if not self.settings.depth:
-            return "The network q = wt + b is a straight line. A curve needs network=standard."
+            return Miss(
+                "network",
+                "The network q = wt + b is a straight line. A curve needs network=standard.",
+            )
         if self.settings.activation == "relu" and len(self.layout.second):
-            return (
+            return Miss(
+                "network",
                 "ReLU's second derivative is zero, so it can't satisfy a second-order equation. "
-                "Try activation=sechlu."
+                "Try activation=sechlu.",
             )
         return None
 
     def _diverged(self) -> None:
         self.networks.assign(self._kept)
         remedy = "Try a smaller optimiser.lr, or optimiser=gauss_newton."
-        self.stop(f"The cost turned NaN or infinite at epoch {self.epoch}. {remedy}")
+        self.stop(
+            Miss("diverged", f"The cost turned NaN or infinite at epoch {self.epoch}. {remedy}")
+        )
 
     @torch.no_grad()
     def _copy_weights(self) -> Weights:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from neural_ivp.config.settings import OptimiserSettings
@@ -55,11 +54,11 @@ class FirstOrder(IntervalStepper):
         """What is trained besides the networks, each with its settings."""
         return []
 
-    def step(self, module: LightningModule) -> None:
+    def step(self) -> None:
         evaluation = self._evaluate(self._masks())
         if not self.record(evaluation):
             return
-        self.backward(module, evaluation)
+        self.backward(evaluation)
         done = self.epoch / self.settings.epochs
         for (own, group), optimiser in zip(self._groups, self.optimisers, strict=True):
             optimiser.param_groups[0]["lr"] = (own.lr or 0.0) * SCHEDULES[own.schedule](done)

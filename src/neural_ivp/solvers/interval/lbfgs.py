@@ -3,7 +3,6 @@
 from typing import Any
 
 import torch
-from lightning.pytorch import LightningModule
 from torch import Tensor
 
 from neural_ivp.solvers.grid import TimeGrid
@@ -30,10 +29,10 @@ class LBFGS(IntervalStepper):
         self._last: tuple[Tensor, Evaluation] | None = None
         return [self.optimiser]
 
-    def step(self, module: LightningModule) -> None:
+    def step(self) -> None:
         start = self._position()
-        if self.record(self._differentiate(module)):
-            self.optimiser.step(lambda: self._whole_cost(module))
+        if self.record(self._differentiate()):
+            self.optimiser.step(self._whole_cost)
             if torch.equal(start, self._position()):  # the line search found nothing lower
                 self.stop()
 
@@ -44,9 +43,9 @@ class LBFGS(IntervalStepper):
         super().load_state_dict(state)
         self.optimiser.load_state_dict(state["optimiser"])
 
-    def _whole_cost(self, module: LightningModule) -> Tensor:
+    def _whole_cost(self) -> Tensor:
         """Every rank's line search must see the same numbers, to try the same steps."""
-        cost = self._differentiate(module).cost.detach().clone()
+        cost = self._differentiate().cost.detach().clone()
         self.ranks.add_in_place([cost])
         return cost
 
@@ -54,11 +53,11 @@ class LBFGS(IntervalStepper):
         return torch.cat([p.detach().flatten() for p in self._parameters])
 
     @torch.enable_grad()
-    def _differentiate(self, module: LightningModule) -> Evaluation:
+    def _differentiate(self) -> Evaluation:
         """An iteration starts where the last line search ended, so that result is used again."""
         position = self._position()
         if self._last is None or not torch.equal(position, self._last[0]):
             self.optimiser.zero_grad()
             self._last = position, self._evaluate()
-            self.backward(module, self._last[1])
+            self.backward(self._last[1])
         return self._last[1]

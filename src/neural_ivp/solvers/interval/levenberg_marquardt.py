@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import torch
-from lightning.pytorch import LightningModule
 
 from neural_ivp._arrays import Array
 from neural_ivp.networks.coupled import Weights, outputs
@@ -32,7 +31,7 @@ class LevenbergMarquardt(IntervalStepper):
         return []
 
     @torch.no_grad()
-    def step(self, module: LightningModule) -> None:
+    def step(self) -> None:
         evaluation = self.evaluate()
         if not self.record(evaluation):
             return

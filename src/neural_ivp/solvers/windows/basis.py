@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from neural_ivp._arrays import Array
+from neural_ivp._causes import Miss
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.networks.initialisation import initialise
@@ -85,7 +86,7 @@ def _drawn_basis(
     return Basis.build(networks, Layout(orders), TimeGrid.build(spacing, steps))
 
 
-def weakness(basis: Basis, settings: Settings) -> str | None:
+def weakness(basis: Basis, settings: Settings) -> Miss | None:
     """Say so if the hidden layers, not the problem, limit the accuracy."""
     if basis.floor < max(1e-11, 1e-3 * settings.tolerance):
         return None
@@ -104,9 +105,10 @@ def weakness(basis: Basis, settings: Settings) -> str | None:
     ]
     flaw = f"The fixed hidden layers can't fit a cubic better than {basis.floor:.0e} in any window."
     if settings.activation == "relu":
-        return f"{flaw} ReLU is piecewise linear, with no second derivative. Try activation=sechlu."
+        reason = "ReLU is piecewise linear, with no second derivative."
+        return Miss("network", f"{flaw} {reason} Try activation=sechlu.")
     remedy = ", or ".join(remedies or ["a wider network"])
-    return f"{flaw} Try {remedy}; or optimiser=adam, which trains them."
+    return Miss("network", f"{flaw} Try {remedy}; or optimiser=adam, which trains them.")
 
 
 @cache

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningModule
 
+from neural_ivp._causes import Miss
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.solvers.cost import Weighting
 from neural_ivp.solvers.grid import TimeGrid
@@ -46,7 +46,7 @@ class GaussNewton(Stepper):
     def progress(self) -> float:
         return self.march.covered
 
-    def step(self, module: LightningModule) -> None:
+    def step(self) -> None:
         march = self.march
         self._advance(march)
         if self.solver.basis.floor > _HOPELESS and (march.windows or march.attempts >= 5):
@@ -60,10 +60,13 @@ class GaussNewton(Stepper):
         march, trajectory = self.best[:2] if self.best else (self.march, self.march.trajectory())
         basis = self.solver.basis
         # Hidden layers that are very weak can lead a march into an obstacle that isn't there.
-        cause = march.obstacle if basis.floor < 1e-6 else None
-        cause = cause or weakness(basis, self.settings) or march.obstacle
+        obstacle = Miss("singular", march.obstacle) if march.obstacle else None
+        cause = obstacle if basis.floor < 1e-6 else None
+        cause = cause or weakness(basis, self.settings) or obstacle
         if march.active and not cause:
-            cause = f"All {self.epoch} attempts at a window are used up. Raise epochs."
+            cause = Miss(
+                "epochs", f"All {self.epoch} attempts at a window are used up. Raise epochs."
+            )
         action = march.action if self.problem.dynamics.has_lagrangian else None
         return Outcome(
             trajectory, self.metrics, march.cost, action, self.epoch, march.windows, cause
