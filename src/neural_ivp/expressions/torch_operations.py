@@ -28,7 +28,7 @@ def operations(dtype: torch.dtype, device: torch.device) -> dict[str, Callable[.
         return torch.stack(torch.broadcast_tensors(*[tensor(entry) for entry in entries]), dim=-1)
 
     def select(side: Tensor | bool, a: Any, b: Any) -> Tensor:
-        return torch.where(torch.as_tensor(side, device=device), tensor(a), tensor(b))
+        return torch.where(torch.as_tensor(side, device=device) > 0, tensor(a), tensor(b))
 
     def inverse(*entries: Any) -> Tensor:
         n = round(len(entries) ** 0.5)
