@@ -32,6 +32,10 @@ class Result:
     standard_errors: dict[str, float | None] | None = None
     morse_index: int | None = None
     check: dict[str, float | None] | None = None
+    cause: str | None = None
+    stopped_by: str | None = None
+    chi_square: float | None = None
+    covariance: dict[str, dict[str, float | None]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that strict JSON can hold: a number that isn't finite becomes None."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from neural_ivp._causes import Miss
 from neural_ivp.analysis.comparison import Comparison
 from neural_ivp.analysis.estimate import Estimate
 from neural_ivp.analysis.result import Result
@@ -32,22 +33,21 @@ def give_verdict(
     if comparison is not None:
         valid_from = max(valid_from, comparison.valid[0])
         valid_until = min(valid_until, comparison.valid[1])
+    cause = None
     if not found:
         valid_from = valid_until = problem.initial_time
         assert outcome.miss is not None
-        message = outcome.miss.message
+        cause, message = outcome.miss
     elif converged:
         message = f"The error is within the tolerance {tolerance:g} on the whole interval."
     else:
         trusted = f"only from t = {_span(valid_from, valid_until)}"
+        miss = None if estimated else outcome.miss or _cause(problem, settings, outcome, estimate)
+        cause = miss.cause if miss else "reference"
         sentences = [
             f"The error is within the tolerance {tolerance:g} "
             f"{trusted if valid_until > valid_from else 'on no part of the interval'}.",
-            None
-            if estimated
-            else outcome.miss.message
-            if outcome.miss
-            else _cause(problem, settings, outcome, estimate),
+            miss and miss.message,
             comparison and _about_reference(comparison, outcome, estimated),
         ]
         message = " ".join(sentence for sentence in sentences if sentence)
@@ -67,42 +67,66 @@ def give_verdict(
         windows=outcome.windows,
         seconds=seconds,
         morse_index=morse_index,
+        cause=cause,
     )
 
 
-def _cause(problem: Problem, settings: Settings, outcome: Outcome, estimate: Estimate) -> str:
+def _cause(problem: Problem, settings: Settings, outcome: Outcome, estimate: Estimate) -> Miss:
     """Why the error is too large, where the optimiser itself saw nothing wrong."""
     tolerance, name = settings.tolerance, settings.optimiser.name
     if estimate.undefined_at is not None:
-        return (
-            f"The force is undefined on the networks' path near t = {estimate.undefined_at:.8g}. "
-            "Check the domain of its formulas there."
+        return Miss(
+            "undefined",
+            (
+                f"The force is undefined on the networks' path near t = {estimate.undefined_at:.8g}. "
+                "Check the domain of its formulas there."
+            ),
         )
     if settings.cost.name == "action":
-        return "The action has no minimum at the true path when the end is free. Use cost=residual."
+        return Miss(
+            "no_path",
+            "The action has no minimum at the true path when the end is free. Use cost=residual.",
+        )
     if name == "gauss_newton":
         if _time_is_coarse(outcome, estimate, tolerance):
-            return (
-                "Float64 rounds t itself too coarsely, beside how fast the solution changes there. "
-                "Measure time from nearer that moment, or ask for a larger tolerance."
+            return Miss(
+                "time_rounding",
+                (
+                    "Float64 rounds t itself too coarsely, beside how fast the solution changes there. "
+                    "Measure time from nearer that moment, or ask for a larger tolerance."
+                ),
             )
         if estimate.rounding > 1e-11:
-            return (
-                "Chaos, or an instability, has used up the digits of float64: the trajectory "
-                "magnifies rounding errors past the tolerance. Shorten the interval, or ask for a "
-                "larger tolerance."
+            return Miss(
+                "chaos",
+                (
+                    "Chaos, or an instability, has used up the digits of float64: the trajectory "
+                    "magnifies rounding errors past the tolerance. Shorten the interval, or ask for a "
+                    "larger tolerance."
+                ),
             )
         if tolerance < 1e3 * estimate.rounding or tolerance < 1e-13:
-            return "Rounding in float64 allows no more on this problem. Ask for a larger tolerance."
-        return "Stricter windows didn't help. Try a wider network, or a larger tolerance."
+            return Miss(
+                "rounding",
+                "Rounding in float64 allows no more on this problem. Ask for a larger tolerance.",
+            )
+        return Miss(
+            "unresolved",
+            "Stricter windows didn't help. Try a wider network, or a larger tolerance.",
+        )
     remedy = "optimiser=gauss_newton, which solves it window by window"
     if _collapsed(problem, estimate):
         start = "" if settings.init == "spread" else "init=spread, "
-        return (
-            "Training collapsed: a network has come to rest, where the cost is small but the "
-            f"answer is wrong. Try {start}more epochs, a shorter interval, or {remedy}."
+        return Miss(
+            "collapsed",
+            (
+                "Training collapsed: a network has come to rest, where the cost is small but the "
+                f"answer is wrong. Try {start}more epochs, a shorter interval, or {remedy}."
+            ),
         )
-    return f"Training ended before the error was small enough. Try more epochs, or {remedy}."
+    return Miss(
+        "epochs", f"Training ended before the error was small enough. Try more epochs, or {remedy}."
+    )
 
 
 def _span(start: float, end: float) -> str:
