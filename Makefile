@@ -33,5 +33,6 @@ install: .venv/installed
 # The peers bring many packages of their own, so they stay out of .venv.
 .venv-bench/installed: pyproject.toml constraints.txt
 	test -x .venv-bench/bin/python || $(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[bench]'
+	.venv-bench/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt \
+		--only-binary heyoka -e '.[bench]'
 	touch $@
