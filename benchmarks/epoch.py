@@ -76,7 +76,7 @@ def compare(compiled: bool, blocks: int) -> Row:
     turns = _TakeTurns(_BLOCK)
     problem, settings = prepare("henon", OPTIONS | {"compile": compiled, "epochs": blocks * _BLOCK})
     with redirect_stdout(io.StringIO()):
-        run = execute(problem, settings, [Progress(), turns])
+        run = execute(problem, settings, [turns], observer=Progress())
     costs = run.metrics.table()["cost"]
     disagreement = float(np.abs(costs / turns.plain.costs - 1)[: 2 * _BLOCK].max())
     if not disagreement < 1e-3:

@@ -94,11 +94,11 @@ class Execution:
             self._checkpoint,  # first, so that the others see the state that it loads
             StopOnSignal(self.signals),
             self._pruning,
-            *([] if self.quiet else [Progress()]),
             *trackers,
             self._leave,
         ]
-        run = execute(self.problem, self.settings, callbacks, self.ranks)
+        progress = None if self.quiet else Progress()
+        run = execute(self.problem, self.settings, callbacks, self.ranks, progress)
         seconds = self._checkpoint.earlier_seconds + (run.result.seconds or 0.0)
         result = replace(run.result, seconds=seconds)
         if self._pruning.pruned:

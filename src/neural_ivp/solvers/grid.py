@@ -1,9 +1,9 @@
 """The time grid: the only batch there is."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
 from neural_ivp._arrays import Array
 
@@ -17,7 +17,9 @@ class TimeGrid:
     quadrature: Array  # for integrals, such as the action
 
     @classmethod
+    @lru_cache(maxsize=8)
     def build(cls, spacing: str, steps: int) -> "TimeGrid":
+        """Runs share the result, so its arrays must not be changed."""
         fractions = np.arange(steps + 1) / steps
         if spacing == "uniform":
             return cls(fractions, np.full(steps + 1, 1 / steps), _simpson(steps))
@@ -41,6 +43,6 @@ def _simpson(steps: int) -> Array:
 def _clenshaw_curtis(steps: int) -> Array:
     moments = np.zeros(steps + 1)
     moments[::2] = 1 / (1 - np.arange(0, steps + 1, 2) ** 2)
-    weights: Array = scipy.fft.dct(moments, type=1) / steps
+    weights: Array = np.fft.rfft(np.append(moments, moments[-2:0:-1])).real / steps  # a DCT-I
     weights[[0, -1]] /= 2
     return weights

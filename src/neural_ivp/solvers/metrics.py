@@ -15,6 +15,8 @@ RESIDUALS = {
 }
 """The kinds of residual that have a column for each coordinate, with their titles."""
 
+_MOST_NAMED = 16  # coordinates
+
 
 class Metrics:
     """A table with a row for each epoch, or for each step of `gauss_newton`.
@@ -57,8 +59,18 @@ class Metrics:
         return {name: column[last] for name, column in table.items()}
 
 
+def is_summarised(problem: Problem) -> bool:
+    """Whether there are too many coordinates to give each its own columns."""
+    return len(problem.coordinates) > _MOST_NAMED
+
+
 def residual_columns(problem: Problem) -> list[str]:
-    """Names for the RMS of each equation's residual, then the size of each initial residual."""
+    """Names for the RMS of each equation's residual, then the size of each initial residual.
+
+    A large system has one column of each kind, for the largest value.
+    """
+    if is_summarised(problem):
+        return [f"{kind}/max" for kind in RESIDUALS][: 3 if 2 in problem.orders else 2]
     names = problem.coordinates
     moving = [name for name, order in zip(names, problem.orders, strict=True) if order == 2]
     return [
@@ -66,3 +78,22 @@ def residual_columns(problem: Problem) -> list[str]:
         *(f"position_residual/{name}" for name in names),
         *(f"velocity_residual/{name}" for name in moving),
     ]
+
+
+def residual_row(problem: Problem, rms: Array, initial: Array) -> Array:
+    """The values of `residual_columns`, from shapes (..., coordinates) and (..., state)."""
+    parts = [rms, np.abs(initial)]
+    if is_summarised(problem):
+        parts = [rms, *np.split(parts[1], [rms.shape[-1]], axis=-1)]
+        parts = [part.max(axis=-1, keepdims=True) for part in parts if part.shape[-1]]
+    return np.concatenate(parts, axis=-1)
+
+
+def summarise_rows(problem: Problem, columns: Sequence[str], rows: Array) -> Array:
+    """Convert the rows of a format 1 checkpoint, which had columns for each of many coordinates."""
+    count = len(problem.coordinates)
+    widths = {"velocity_residual/max": problem.orders.count(2)}
+    ends = np.cumsum([widths.get(name, count) if name.endswith("/max") else 1 for name in columns])
+    if ends[-1] != rows.shape[1]:
+        raise ValueError(f"{rows.shape[1]} columns of metrics, not {len(columns)}")
+    return np.column_stack([part.max(axis=1) for part in np.split(rows, ends[:-1], axis=1)])

@@ -1,7 +1,7 @@
 """What a driver asks of a solver, and what the solver gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -9,11 +9,11 @@ import torch
 
 from neural_ivp._causes import Miss
 from neural_ivp.config.settings import Settings
-from neural_ivp.networks.coupled import CoupledNetworks, Weights
+from neural_ivp.networks.coupled import Architecture, CoupledNetworks, Weights
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.metrics import Metrics
+from neural_ivp.solvers.metrics import Metrics, summarise_rows
 
 
 class Assessment(Protocol):
@@ -49,25 +49,31 @@ class Outcome:
     windows: int | None
     miss: Miss | None = None
     fitted: Problem | None = field(default=None, kw_only=True)  # with the values that a fit found
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)  # from a fit's search
 
 
 class Stepper(ABC):
     """An optimiser, with all that changes from one epoch to the next."""
 
     metrics: Metrics
+    # Whether it trains its networks with torch, on the run's device. If not, they stay on the CPU
+    # and out of checkpoints, since `prepare` rebuilds them from the seed.
+    on_device = True
 
-    def __init__(
-        self, problem: Problem, settings: Settings, networks: CoupledNetworks, judge: Judge
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, judge: Judge) -> None:
         self.problem = problem
         self.settings = settings
-        self.networks = networks
+        self.networks = self.build_networks()
         self.judge = judge
         self.epoch = 0
         self.finished = False
         self.miss: Miss | None = None
         # A driver may put its own in place of this, as Lightning's hooks need.
         self.backpropagate: Callable[[torch.Tensor], None] = torch.Tensor.backward
+
+    def build_networks(self) -> CoupledNetworks:
+        """A network for each coordinate. A stepper may return `shared_network` instead."""
+        return _networks(self.problem.coordinates, self.settings)
 
     @abstractmethod
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
@@ -81,6 +87,17 @@ class Stepper(ABC):
     def outcome(self) -> Outcome:
         """The best solution so far. It can be asked for between any two epochs."""
 
+    def run_epoch(self) -> None:
+        """What a driver calls, until `finished` is set."""
+        self.step()
+        self.epoch += 1
+        if self.epoch >= self.settings.epochs:
+            self.finished = True
+
+    def trajectory(self) -> Trajectory:
+        """The path as it now is."""
+        return self.outcome().trajectory
+
     @property
     def progress(self) -> float:
         """From 0 to 1."""
@@ -91,12 +108,13 @@ class Stepper(ABC):
 
     def state_dict(self) -> dict[str, Any]:
         """All that `prepare` doesn't rebuild, as tensors and plain data, between two epochs."""
+        weights = self.networks.weights().tensors() if self.on_device else []
         return {
             "epoch": self.epoch,
             "finished": self.finished,
             "cause": self.miss and tuple(self.miss),
             "metrics": torch.tensor(self.metrics.rows),
-            "weights": [tensor.detach() for tensor in self.networks.weights().tensors()],
+            "weights": [tensor.detach() for tensor in weights],
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
@@ -105,5 +123,22 @@ class Stepper(ABC):
         if isinstance(cause, str):  # format 1 kept only the message
             cause = "unresolved", cause
         self.miss = cause and Miss(*cause)
-        self.metrics.replace(state["metrics"].numpy())
-        self.networks.assign(Weights.from_tensors(state["weights"]))
+        rows, columns = state["metrics"].numpy(force=True), self.metrics.columns
+        if rows.shape[1] != len(columns):
+            rows = summarise_rows(self.problem, columns, rows)
+        self.metrics.replace(rows)
+        if self.on_device:
+            self.networks.assign(Weights.from_tensors(state["weights"]))
+
+
+def shared_network(settings: Settings) -> CoupledNetworks:
+    """One network, whose hidden layers serve all coordinates."""
+    return _networks(["shared"], settings)
+
+
+def _networks(names: Sequence[str], settings: Settings) -> CoupledNetworks:
+    architecture = Architecture(
+        settings.width, settings.depth, settings.activation, settings.ensemble
+    )
+    networks = CoupledNetworks(names, architecture, settings.rho, settings.learnable)
+    return networks if settings.precision == 64 else networks.to(torch.float32)

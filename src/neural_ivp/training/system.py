@@ -2,14 +2,12 @@
 
 from typing import Any
 
-import torch
 from lightning.fabric.utilities import move_data_to_device
 from lightning.pytorch import LightningModule
 
-from neural_ivp.config.registry import SOLVERS
 from neural_ivp.config.settings import Settings
-from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.problem import Problem
+from neural_ivp.solvers.driver import build_stepper
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.interval.base import IntervalStepper
 from neural_ivp.solvers.ranks import Ranks
@@ -29,14 +27,9 @@ class System(LightningModule):
         super().__init__()
         self.ranks = ranks
         self.automatic_optimization = False
-        architecture = Architecture(
-            settings.width, settings.depth, settings.activation, settings.ensemble
-        )
-        self.networks = CoupledNetworks(
-            problem.coordinates, architecture, settings.rho, settings.learnable
-        ).to(torch.float64 if settings.precision == 64 else torch.float32)
-        build = SOLVERS[problem.task, settings.optimiser.name].load()
-        self.method: Stepper = build(problem, settings, self.networks, judge)
+        self.method: Stepper = build_stepper(problem, settings, judge)
+        if self.method.on_device:
+            self.networks = self.method.networks
         self.method.backpropagate = self.manual_backward
 
     def configure_optimizers(self) -> Any:
@@ -52,11 +45,7 @@ class System(LightningModule):
         self._agree_to_stop()
 
     def training_step(self, grid: TimeGrid) -> None:
-        method = self.method
-        method.step()
-        method.epoch += 1
-        if method.epoch >= method.settings.epochs:
-            method.finished = True
+        self.method.run_epoch()
 
     def on_train_batch_end(self, *_: Any) -> None:
         self._agree_to_stop()

@@ -18,9 +18,11 @@ from lightning.pytorch.trainer.connectors import callback_connector
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
+from neural_ivp.solvers.driver import Observer
 from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.solvers.stepper import Judge, Outcome, Stepper
+from neural_ivp.solvers.stepper import Judge, Stepper
 from neural_ivp.solvers.threads import limit_threads
+from neural_ivp.training.callbacks import Observing
 from neural_ivp.training.datamodule import TimeGridDataModule
 from neural_ivp.training.launch import launch
 from neural_ivp.training.system import System
@@ -32,13 +34,16 @@ def train(
     judge: Judge,
     callbacks: Sequence[Callback] = (),
     ranks: Ranks | None = None,
-) -> Outcome:
+    observer: Observer | None = None,
+) -> Stepper:
     """Train the networks of `problem`. A callback finds the optimiser at `pl_module.method`.
 
     `ranks` are from `connect`, for a caller that needs them before or after training.
     """
+    if observer:
+        callbacks = [Observing(observer), *callbacks]
     with connect(problem, settings) if ranks is None else nullcontext(ranks) as connected:
-        return _train(problem, settings, judge, callbacks, connected).outcome()
+        return _train(problem, settings, judge, callbacks, connected)
 
 
 def connect(problem: Problem, settings: Settings) -> AbstractContextManager[Ranks]:

@@ -14,7 +14,7 @@ from neural_ivp.networks.initialisation import initialise
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.solvers.cost import Cost, Weighting
 from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.metrics import Metrics, residual_columns
+from neural_ivp.solvers.metrics import Metrics, is_summarised, residual_columns, residual_row
 from neural_ivp.solvers.ranks import Ranks
 from neural_ivp.solvers.stepper import Outcome, Stepper
 
@@ -187,7 +187,7 @@ class IntervalStepper(Stepper):
         return self.networks.weights()
 
     def _extra_columns(self) -> list[str]:
-        names = self.problem.coordinates
+        names = ["max"] if is_summarised(self.problem) else self.problem.coordinates
         columns = ["action_sum"] if self._has_action_sum() else []
         if self.settings.depth:
             return columns + [f"rho/{name}" for name in names]
@@ -218,12 +218,16 @@ class IntervalStepper(Stepper):
             parts: list[Array] = [
                 np.array([self.epoch]),
                 sums[:2],
-                rms.sum(axis=1) / members,
-                np.abs(initial).sum(axis=1) / members,
+                residual_row(
+                    self.problem, rms.sum(axis=1) / members, np.abs(initial).sum(axis=1) / members
+                ),
             ]
             if self._has_action_sum():
                 parts.append(sums[2:3])
-            return np.concatenate((*parts, *self._parameter_metrics()))
+            parameters = self._parameter_metrics()
+            if is_summarised(self.problem):
+                parameters = [values.max(keepdims=True) for values in parameters]
+            return np.concatenate((*parts, *parameters))
 
     @torch.no_grad()
     def _row_alone(self) -> Array:
