@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from neural_ivp.reporting.axis_scales import AxisScale, envelope
+from neural_ivp.drawing.axis_scales import AxisScale, envelope
 
 LARGEST = np.finfo(float).max
 

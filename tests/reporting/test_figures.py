@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from neural_ivp.api import prepare
+from neural_ivp.drawing.style import legend_on_top, new_figure, plain, styled, to_png
 from neural_ivp.pipeline import execute
 from neural_ivp.reporting.figures import draw_figures
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import legend_on_top, new_figure, plain, styled, to_png
 from neural_ivp.solvers.metrics import Metrics
 
 pytestmark = pytest.mark.filterwarnings("error")

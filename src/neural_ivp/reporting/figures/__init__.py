@@ -44,8 +44,8 @@ class Picture(NamedTuple):
 
 def draw_figures(run: "Run") -> tuple[list[Picture], list[str]]:
     """The figures that apply to `run`, and a sentence for each one that couldn't be drawn."""
+    from neural_ivp.drawing.style import styled, to_png
     from neural_ivp.reporting.sampling import Samples
-    from neural_ivp.reporting.style import styled, to_png
 
     samples = Samples(run)
     pictures, failures = [], []

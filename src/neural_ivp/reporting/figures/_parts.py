@@ -9,11 +9,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.axis_scales import AxisScale
+from neural_ivp.drawing.axis_scales import AxisScale
+from neural_ivp.drawing.style import COLOURS, FAINT, GREY, INK, MISS, PALE_BLUE, plain
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import COLOURS, FAINT, GREY, INK, PALE_BLUE, plain
 
-UNTRUSTED = COLOURS[1]
+UNTRUSTED = MISS
 
 _BUSY = 150  # windows; more than this, and lines must be thin to be told apart
 

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.axis_scales import AxisScale, curve
+from neural_ivp.drawing.axis_scales import AxisScale, curve
+from neural_ivp.drawing.style import COLOURS, legend_on_top, new_figure
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     epoch_axis,
@@ -17,7 +18,6 @@ from neural_ivp.reporting.figures._parts import (
     time_axis,
 )
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import COLOURS, legend_on_top, new_figure
 
 # The places on the x-axis, the distance from the reference's action at each, and a caption.
 _Plotted = tuple[Array, Array | None, str]

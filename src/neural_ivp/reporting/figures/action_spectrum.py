@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from neural_ivp.drawing.style import COLOURS, INK, legend_on_top, new_figure
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import COLOURS, INK, legend_on_top, new_figure
 
 
 def draw(samples: Samples) -> Drawing | None:

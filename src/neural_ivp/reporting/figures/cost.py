@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.axis_scales import AxisScale, curve
+from neural_ivp.drawing.axis_scales import AxisScale, curve
+from neural_ivp.drawing.style import GREY, INK, legend_on_top, new_figure
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     coordinate_lines,
@@ -12,7 +13,6 @@ from neural_ivp.reporting.figures._parts import (
     say_if_zero,
 )
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import GREY, INK, legend_on_top, new_figure
 from neural_ivp.solvers.metrics import RESIDUALS
 
 _FEW = 80  # attempts at a window; up to this many, each one's steps can be told apart

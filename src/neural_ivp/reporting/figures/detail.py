@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from neural_ivp.reporting.axis_scales import AxisScale
+from neural_ivp.drawing.axis_scales import AxisScale
+from neural_ivp.drawing.style import INK, PALE_BLUE, legend_on_top, new_figure, plain
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import INK, PALE_BLUE, legend_on_top, new_figure, plain
 
 _BLURRED = 200  # oscillations
 _SHOWN = 8  # windows

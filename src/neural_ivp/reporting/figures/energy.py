@@ -3,7 +3,8 @@
 import numpy as np
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.axis_scales import AxisScale, curve
+from neural_ivp.drawing.axis_scales import AxisScale, curve
+from neural_ivp.drawing.style import COLOURS, FAINT, legend_on_top, new_figure
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     error_scale,
@@ -13,7 +14,6 @@ from neural_ivp.reporting.figures._parts import (
     time_axis,
 )
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import COLOURS, FAINT, legend_on_top, new_figure
 
 
 def draw(samples: Samples) -> Drawing | None:

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.axis_scales import AxisScale
+from neural_ivp.drawing.axis_scales import AxisScale
+from neural_ivp.drawing.style import INK, legend_on_top, new_figure, plain
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     UNTRUSTED,
@@ -17,7 +18,6 @@ from neural_ivp.reporting.figures._parts import (
     reference_line,
 )
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import INK, legend_on_top, new_figure, plain
 
 _SMOOTH = 16  # points in a window; lines through fewer would cut the orbit's corners
 

@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import Affine2D
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.axis_scales import AxisScale, curve
+from neural_ivp.drawing.axis_scales import AxisScale, curve
+from neural_ivp.drawing.style import COLOURS, GREY, INK, legend_on_top, new_figure, plain
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     error_scale,
@@ -15,7 +16,6 @@ from neural_ivp.reporting.figures._parts import (
     time_axis,
 )
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import COLOURS, GREY, INK, legend_on_top, new_figure, plain
 
 _MOST_PANELS = 6
 _MOST_LABELS = 32

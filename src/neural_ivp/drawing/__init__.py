@@ -1,0 +1,1 @@
+"""Draw a solution: the style, the axes, and the panels that `Solution.plot` and reports share."""
