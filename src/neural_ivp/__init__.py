@@ -12,23 +12,29 @@ if _TYPE_CHECKING:
     from neural_ivp.api import solve
     from neural_ivp.solution.audit import Audit
     from neural_ivp.solution.solution import Solution, load
+    from neural_ivp.training.datamodule import TimeGridDataModule
+    from neural_ivp.training.system import System
 
-__all__ = ["Audit", "InputError", "Solution", "load", "solve"]
+__all__ = ["Audit", "InputError", "Solution", "System", "TimeGridDataModule", "load", "solve"]
 
 # Imported on first use, since torch takes seconds and `--help` has no need of it.
 _HOMES = {
     "Audit": "solution.audit",
-    "solve": "api",
     "Solution": "solution.solution",
+    "System": "training.system",
+    "TimeGridDataModule": "training.datamodule",
     "load": "solution.solution",
+    "solve": "api",
 }
 
 
 def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return _import_module("importlib.metadata").version("neural-ivp")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]
