@@ -75,12 +75,18 @@ def split_derivative(word: str, known: Container[str]) -> tuple[str, int]:
     return name, order
 
 
+def suffixed(name: str, suffix: str) -> str:
+    """Add to a name, before any index: psi[0] and _re give psi_re[0]."""
+    stem, bracket, index = name.partition("[")
+    return stem + suffix + bracket + index
+
+
 def primed(name: str, order: int) -> str:
-    return name + "'" * order
+    return suffixed(name, "'" * order)
 
 
 def dotted(name: str, order: int) -> str:
-    return f"{name}_{'d' * order}ot" if order else name
+    return suffixed(name, f"_{'d' * order}ot") if order else name
 
 
 def _is_word(token: re.Match[str]) -> bool:

@@ -26,6 +26,9 @@ KEYS = {
     "scales": "{tau: 1, lambda: 1}",
     "data": "measured.csv",
     "fit": "[k, x']",
+    "columns": "{x: Position}",
+    "vary": "{k: [1, 2, 3]}",
+    "members": "100",
 }
 _SCALES = {"tau": "tau", "lambda": "lambda", "τ": "tau", "λ": "lambda"}
 _PLAIN_NUMBER = re.compile(f"[+-]?{NUMBER}")
@@ -162,7 +165,28 @@ def _names(key: str, value: Any) -> list[str]:
     return [str(item).strip() for item in value]
 
 
+def _mapping(key: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{key}: this must give names and values. Write, say, {key}: {KEYS[key]}")
+    return dict(value)
+
+
+def _vary(key: str, value: Any) -> str | dict[str, Any]:
+    """A table's path; or for each name a list of values, or the text of a distribution."""
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value)
+    return {
+        str(name): [scalar(f"{key}.{name}", item) for item in _unwrap(entry)]
+        if _is_list(_unwrap(entry))
+        else scalar(f"{key}.{name}", entry)
+        for name, entry in _mapping(key, value).items()
+    }
+
+
 _READERS = {
+    "columns": _mapping,
+    "vary": _vary,
+    "members": scalar,
     "lagrangian": _formula,
     "equations": _equations,
     "parameters": _named,

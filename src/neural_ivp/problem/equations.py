@@ -44,6 +44,18 @@ class Equations:
     lagrangian: Node | None = None
     energy: Node | None = None
     momenta: tuple[Node, ...] = ()
+    conditions: tuple[Node, ...] = ()
+
+
+@functools.lru_cache(maxsize=256)
+def read_formula(model: Model, text: str) -> Pair:
+    """A formula in terms of the time, the state and the parameters."""
+    equations = derive(model)
+    split = model.complex_names | {q.name for q in equations.state if q.imaginary}
+    value = _scope(model, split).expression("formula", text)
+    rates = zip(equations.state, equations.orders, equations.force, strict=False)
+    solved = {_raised(q, n): f for q, n, f in rates}
+    return Pair(substitute(value.re, solved), substitute(value.im, solved))
 
 
 @functools.lru_cache(maxsize=64)

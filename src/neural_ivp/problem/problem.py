@@ -7,7 +7,7 @@ import copy
 import functools
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +20,12 @@ from neural_ivp.expressions.syntax import primed
 from neural_ivp.problem import checks
 from neural_ivp.problem.boundary import Boundary, Task
 from neural_ivp.problem.constants import Constants, by_part
-from neural_ivp.problem.document import Document, normalise
+from neural_ivp.problem.document import Document, normalise, scalar
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.endpoints import read_final
-from neural_ivp.problem.equations import Equations, Model, derive
+from neural_ivp.problem.equations import Equations, Model, derive, read_formula
 from neural_ivp.problem.names import initial_keys
-from neural_ivp.problem.quantities import Quantity, every_quantity, read_fit
+from neural_ivp.problem.quantities import Quantity, every_quantity, find_quantities, read_fit
 from neural_ivp.problem.scales import Scales, find_scales
 from neural_ivp.problem.yaml_reader import load_yaml
 from neural_ivp.tables import Observations
@@ -62,6 +62,86 @@ class Problem:
     _model: Model = field(repr=False)
     _stated_time: float | None = field(repr=False)
     _stated_lengths: dict[str, float] = field(repr=False)
+    events: tuple = ()
+    variable: str = "t"
+    outputs: tuple[str, ...] = ()
+    arrays: dict = field(default_factory=dict)
+    singular_start: bool = False
+    backwards: bool = False
+    equations_text: tuple[str, ...] = ()
+
+    @property
+    def horizon(self) -> float:
+        return self.time[1]
+
+    @functools.cached_property
+    def constants(self) -> Constants:
+        return Constants(self.document.get("parameters", {}))
+
+    def is_formula(self, quantity: Quantity) -> bool:
+        section = "parameters" if quantity.component is None else "initial"
+        return isinstance(self.document[section][quantity.key], str)
+
+    def formula_nodes(self, text: str) -> tuple:
+        value = read_formula(self._model, text)
+        return (value.re,) if value.is_real else (value.re, value.im)
+
+    def formula(self, text: str) -> Any:
+        function = self.dynamics.function(self.formula_nodes(text))
+        return lambda t, y: v[0] if len(v := function(t, y)) == 1 else v[0] + 1j * v[1]
+
+    def output_values(self, t: Any, y: Any) -> Any:
+        return self.dynamics.function(())(t, y)
+
+    def initial_rates(self, quantities: Any) -> Any:
+        rates = np.zeros((len(self.initial), len(quantities)))
+        columns = [i for i, q in enumerate(quantities) if q.component is None]
+        names = [quantities[i].key + quantities[i].part for i in columns]
+        varied = {q.key for q in quantities if q.component is not None}
+        for q in self.quantities:
+            if q.component is not None and q.key not in varied:
+                row = self.constants.rates([self.document["initial"][q.key]], names)[0]
+                rates[q.component, columns] = row.imag if q.part == "_im" else row.real
+        for column, q in enumerate(quantities):
+            if q.component is not None:
+                rates[q.component, column] = 1.0
+        return rates
+
+    def with_values(self, values: Mapping[str, Any], span: Any = None) -> Problem:
+        document = {k: v for k, v in self.document.items() if k not in ("data", "fit", "columns")}
+        if span:
+            document |= {"time": [float(end) for end in span], "initial_time": self.initial_time}
+        for name, value in values.items():
+            (q, *others) = find_quantities([name], self.quantities)
+            section = "parameters" if q.component is None else "initial"
+            if q.part and not others:
+                old = self.constants.value("", document[section][q.key])
+                value = complex(old.real, value) if q.part == "_im" else complex(value, old.imag)
+            document[section] = document[section] | {q.key: scalar(name, value)}
+        problem = _build(document, self.name)
+        if span:
+            return problem
+        return replace(
+            problem, document=self.document | document, data=self.data, unknowns=self.unknowns
+        )
+
+    def members(self, values: Mapping[str, Any]) -> tuple[Dynamics, Any]:
+        rows = zip(*values.values(), strict=True)
+        each = [self.with_values(dict(zip(values, row, strict=True))) for row in rows]
+        parameters = {k: np.array([[p.parameters[k]] for p in each]) for k in self.parameters}
+        return self.dynamics.with_parameters(parameters), np.array([p.initial for p in each]).T
+
+    def shifted(self, origin: float) -> Problem:
+        if not origin:
+            return self
+        time = (self.time[0] - origin, self.time[1] - origin)
+        other = replace(
+            self, time=time, boundary=replace(self.boundary, time=self.initial_time - origin)
+        )
+        vars(other).update(
+            dynamics=self.dynamics.shifted(origin), natural_scales=self.natural_scales
+        )
+        return other
 
     @property
     def initial(self) -> tuple[float, ...]:
@@ -119,8 +199,9 @@ def read_problem(
         text = read_text(path, name)
         with _blaming(name):
             document = copy.deepcopy(_parse_file(text))
-            if isinstance(table := document.get("data"), str):
-                document["data"] = str(path.parent / os.path.expanduser(table))  # noqa: PTH111
+            for key in ("data", "vary"):
+                if isinstance(table := document.get(key), str):
+                    document[key] = str(path.parent / os.path.expanduser(table))  # noqa: PTH111
             return _build(document, name)
     name = name or "problem"
     with _blaming(name):
