@@ -4,6 +4,7 @@ import json
 import math
 
 import pytest
+from sweeps.support import InProcess
 
 from neural_ivp.analysis.result import Result
 from neural_ivp.config.settings import read_settings
@@ -37,26 +38,6 @@ class Training:
         fields = {"status": status, "message": "", "error_estimate": error, "cost": 1 / error}
         (job.folder / "result.json").write_text(json.dumps(Result(**fields | changes).to_dict()))
         return 0
-
-
-class InProcess:
-    queues = False
-
-    def __init__(self, cluster, ledger):
-        self.jobs, self.ledger, self.numbers = cluster.jobs, ledger, []
-
-    def start(self, numbers):
-        self.numbers += numbers
-
-    def wait(self, seconds):
-        worker.work(self.ledger, number := self.numbers.pop(0), quiet=True)
-        return {number: "It vanished."}
-
-    def stop(self, signum):
-        pass
-
-    def close(self):
-        pass
 
 
 @pytest.fixture

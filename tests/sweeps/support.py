@@ -8,8 +8,32 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from neural_ivp.sweeping import worker
+
 TRAIN = [sys.executable, str(Path(__file__).parents[2] / "train.py")]
 SMALL = ["system=pendulum", "optimiser=adam", "width=6", "N_T=16", "samples=11", "reference=none"]
+
+
+class InProcess:
+    """A launcher that runs its jobs in the process of the test."""
+
+    queues = False
+
+    def __init__(self, cluster, ledger):
+        self.jobs, self.ledger, self.numbers = cluster.jobs, ledger, []
+
+    def start(self, numbers):
+        self.numbers += numbers
+
+    def wait(self, seconds):
+        worker.work(self.ledger, number := self.numbers.pop(0), quiet=True)
+        return {number: "It vanished."}
+
+    def stop(self, signum):
+        pass
+
+    def close(self):
+        pass
 
 
 def summary(folder):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from neural_ivp.reporting.style import COLOURS, GREY, legend_on_top, new_figure, plain
+from neural_ivp.drawing.style import COLOURS, GREY, legend_on_top, new_figure, plain
 from neural_ivp.sweeping.summary import Row
 
 # A logarithmic axis has no place for an error of exactly zero.

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from neural_ivp._files import write_atomically
+from neural_ivp.drawing.style import styled, to_png
 from neural_ivp.reporting.page import Link, Page
-from neural_ivp.reporting.style import styled, to_png
 from neural_ivp.sweeping.figures import comparison_figures
 from neural_ivp.sweeping.summary import Row, cells, tally
 

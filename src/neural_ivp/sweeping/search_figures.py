@@ -12,7 +12,7 @@ from optuna.distributions import CategoricalDistribution, IntDistribution
 from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
-from neural_ivp.reporting.style import COLOURS, GREY, INK, legend_on_top, new_figure, plain
+from neural_ivp.drawing.style import COLOURS, GREY, INK, legend_on_top, new_figure, plain
 from neural_ivp.sweeping.figures import FLOOR, Drawing
 
 
