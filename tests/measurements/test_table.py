@@ -15,7 +15,9 @@ def read(tmp_path):
     def read(content, coordinates=("x", "y"), measured_in=(0, 10)):
         path = tmp_path / "lab.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_observations(path, coordinates, measured_in).to_plain()
+        plain = read_observations(path, coordinates, measured_in).to_plain()
+        plain.pop("# columns", None)
+        return plain
 
     return read
 
@@ -68,8 +70,8 @@ def test_whatever_is_left_out_is_noted(read, content, note):
     [
         ("", "the file is empty"),
         ("t,x\n", "line 1: there are no rows"),
-        ("0,1\n1,2\n", "line 1: .* is not a header"),
-        ("Run 4\nZeit,x\n0,1\n", 'line 2: "Zeit,x" is not a header'),
+        ("0,1\n1,2\n", "line 1: the numbers have no header"),
+        ("Run 4\nZeit,x\n0,1\n", "line 2: none of the columns .* is t. .* columns: {t: Zeit}"),
         ("0,1\nt,x\n1,2\n", "line 1: there are numbers above the header"),
         ("t,x\n0,1\n0,5,1,2\n", "line 3: .* decimal commas"),
         ("t x y\n0 1 2\n1 2\n", "line 3: .* which is missing"),
@@ -81,7 +83,7 @@ def test_whatever_is_left_out_is_noted(read, content, note):
         ("t,x\n0,1\n,2\n", "line 3: the time is missing"),
         ("t,x\n0,1\n1,inf\n", "line 3: x is infinite"),
         ("t,x\n0,1\n\n11,2\n", "line 4: t = 11 lies outside"),
-        ("t,x,X\n0,1,2\n", 'line 1: the columns "x" and "X" are both x'),
+        ("t,x,x (m)\n0,1,2\n", 'line 1: the columns "x" and "x .m." are both x'),
         ("t,x,yy\n0,1,2\n", 'line 1: the column "yy" .* Did you mean y'),
         ("t,x,\n0,1,2\n", "line 1: column 3 has numbers but no title"),
         ("t,x,y\n0,,\n", "there are no values"),
@@ -120,7 +122,9 @@ def test_a_computed_trajectory_keeps_values_that_are_not_finite(read):
 
 def test_columns_from_python_are_read_like_a_file():
     columns = {"Time": np.array([2, 0, 0.5]), "x": [1234.25, 1.5, np.nan], "y": (4, -2, "3e-2")}
-    assert read_observations(columns, "xy", (0, 10)).to_plain() == EXPECTED
+    assert read_observations(columns, "xy", (0, 10)).to_plain() == EXPECTED | {
+        "# columns": ['The column "Time" is t, "x" is x, "y" is y.']
+    }
     with pytest.raises(InputError, match="differ in length: t has 2, x has 1"):
         read_observations({"t": [0, 1], "x": [1]}, "xy")
     with pytest.raises(InputError, match=r"row 2: x: .* is not a real number"):

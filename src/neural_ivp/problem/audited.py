@@ -2,14 +2,14 @@
 
 from neural_ivp._errors import InputError
 from neural_ivp.problem.problem import Problem
-from neural_ivp.tables.observations import Observations, Source, read_observations
+from neural_ivp.tables import Observations, Source, Vocabulary, read_observations
 
 
 def read_audited(source: Source, problem: Problem) -> Observations:
     """Raises `InputError` unless it has a position to judge."""
     names, (low, high) = problem.coordinates[: problem.visible], problem.time
     try:
-        theirs = read_observations(source, names)
+        theirs = read_observations(source, Vocabulary(names, problem.variable))
     except InputError as error:
         raise InputError(f"check: {error}") from None
     positions = [not heading.derivative for heading in theirs.columns]

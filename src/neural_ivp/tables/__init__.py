@@ -1,12 +1,27 @@
-"""The one reader of tables against time: measurements, and other integrators' trajectories.
+"""The one reader of tables: measurements, recorded inputs, and other integrators' trajectories.
 
-headings      a column's title -> what it holds
+workbook      a workbook's sheets -> text
 sheet         text -> the header and the rows of cells
-cells         cells -> numbers
-observations  ties these together, for a file or for columns given in Python
+cells, dates  cells -> numbers
+table         titled columns, from a file or from a mapping in Python
+units         the unit in a title
+headings      a title -> the quantity that it names
+selection     which column holds which quantity of a problem
+observations  those quantities' values against time
 """
 
-from neural_ivp.tables.headings import Heading
+from neural_ivp.tables.headings import Heading, Vocabulary
 from neural_ivp.tables.observations import Observations, read_observations
+from neural_ivp.tables.selection import Assignment
+from neural_ivp.tables.table import Source, Table, read_table
 
-__all__ = ["Heading", "Observations", "read_observations"]
+__all__ = [
+    "Assignment",
+    "Heading",
+    "Observations",
+    "Source",
+    "Table",
+    "Vocabulary",
+    "read_observations",
+    "read_table",
+]

@@ -1,27 +1,23 @@
-"""Values of a problem's coordinates at given times, from a CSV file or from columns in Python."""
+"""A problem's coordinates, or formulas of them, at given times."""
 
 import math
-import numbers
-import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neural_ivp import _limits as limits
 from neural_ivp._arrays import Array
-from neural_ivp._errors import InputError, suggest
-from neural_ivp._text import quote, read_text
-from neural_ivp.tables.cells import decimal_mark, is_numeric, number
-from neural_ivp.tables.headings import Heading, Vocabulary
-from neural_ivp.tables.sheet import read_sheet
+from neural_ivp._errors import InputError
+from neural_ivp._text import quote
+from neural_ivp.tables.headings import Heading, Vocabulary, names_its_value
+from neural_ivp.tables.selection import Assignment, Choice, Selection, count_known
+from neural_ivp.tables.table import Column, Source, Table, blaming, counter_of, read_table
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+_NOTES, _LEGEND = "# notes", "# columns"
+_MOST_LISTED = 12  # columns whose title is just their quantity's name
 
-_NOTES = "# notes"
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,236 +27,195 @@ class Observations:
     columns: tuple[Heading, ...]
     times: Array
     values: Array
-    given: NDArray[np.bool_]  # false in a gap
+    given: Mask  # false in a gap
     sigmas: Array | None
     notes: tuple[str, ...]  # a sentence on whatever the source holds that isn't used
+    legend: str = ""  # which column became what; empty if each title is its quantity's name
+    variable: str = "t"
+
+    def describe(self) -> list[str]:
+        """Sentences that say which column became what, and what was left out."""
+        names = [self.variable, *(column.name for column in self.columns[:_MOST_LISTED])]
+        names += ["and so on"] * (len(self.columns) > _MOST_LISTED)
+        uncertain = "" if self.sigmas is None else ", with uncertainties"
+        return [self.legend or f"The columns are {', '.join(names)}{uncertain}.", *self.notes]
 
     def to_plain(self) -> dict[str, list]:
-        """Columns that `read_observations` takes back."""
+        """Columns that `read_observations` takes back, given an `Assignment` for each formula."""
 
-        def listed(values: Array, given: NDArray[np.bool_]) -> list[float | None]:
+        def listed(values: Array, given: Mask) -> list[float | None]:
             return [v if g else None for v, g in zip(values.tolist(), given, strict=True)]
 
-        plain: dict[str, list] = {"t": self.times.tolist()}
+        plain: dict[str, list] = {self.variable: self.times.tolist()}
         for index, column in enumerate(self.columns):
             plain[column.name] = listed(self.values[index], self.given[index])
             if self.sigmas is not None:
                 plain[f"sigma({column.name})"] = listed(self.sigmas[index], self.given[index])
-        return plain | ({_NOTES: list(self.notes)} if self.notes else {})
-
-
-class _Column(NamedTuple):
-    title: str
-    unit: str
-    values: Array  # NaN in a gap
-    given: NDArray[np.bool_]
+        if self.notes:
+            plain[_NOTES] = list(self.notes)
+        return plain | ({_LEGEND: [self.legend]} if self.legend else {})
 
 
 def read_observations(
-    source: Source, coordinates: Sequence[str], measured_in: tuple[float, float] | None = None
+    source: Source,
+    vocabulary: Vocabulary | Sequence[str],
+    measured_in: tuple[float, float] | None = None,
+    assignments: Sequence[Assignment] = (),
 ) -> Observations:
-    """Read a file, or a mapping from titles to lists, arrays or tensors. Raises `InputError`.
+    """Read a table by a vocabulary, or by the coordinates' names. Raises `InputError`.
 
-    `measured_in` says that the values are measurements, which must lie in that interval. NaN is
-    then a gap. In a computed trajectory NaN and infinity are results, and are kept.
+    `measured_in` says that the values are measurements: rows outside that interval are left out,
+    and NaN is a gap. In a computed trajectory NaN and infinity are results, and are kept.
     """
-    vocabulary = Vocabulary(coordinates)
+    known = vocabulary if isinstance(vocabulary, Vocabulary) else Vocabulary(vocabulary)
+    assigned, stored = counter_of(each.title for each in assignments), {}
     if isinstance(source, Mapping):
-        return _from_mapping(source, vocabulary, measured_in)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"{quote(source)} is not a table. Give a CSV file, or a dict of columns.")
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 - pathlib's raises on ~nobody
-    name = path.name or str(path)
-    text = read_text(path, name, limits.TABLE_BYTES)
-    try:
-        return _from_text(text, vocabulary, measured_in)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        stored = {key: source[key] for key in (_NOTES, _LEGEND) if key in source}
+        source = {title: cells for title, cells in source.items() if title not in stored}
+    earlier = dict(zip(stored, read_table(stored).cells, strict=True))
+    table = read_table(source, lambda titles: count_known(titles, known) + assigned(titles))
+    with table.blamed():
+        header = table.sheet and (table.sheet.header_line or table.sheet.lines[0])
+        with blaming(f"line {header}" if header else ""):
+            selection = Selection(table, known, assignments if measured_in else None)
+        notes = [*map(str, earlier.get(_NOTES, ())), *table.notes, *selection.notes]
+        found = _observe(table, selection.chosen, notes, measured_in)
+    return replace(found, legend=" ".join(map(str, earlier.get(_LEGEND, ()))) or found.legend)
 
 
-def _from_text(
-    text: str, vocabulary: Vocabulary, measured_in: tuple[float, float] | None
-) -> Observations:
-    sheet = read_sheet(text, vocabulary)
-    if not sheet.rows:
-        raise InputError(f"line {sheet.header_line}: there are no rows below this header.")
-    cells = list(zip(*sheet.rows, strict=True))
-    try:
-        chosen, notes = _choose(sheet.titles, cells, vocabulary)
-    except InputError as error:
-        raise InputError(f"line {sheet.header_line}: {error}") from None
-    used = (pair for i in chosen.values() for pair in zip(sheet.lines, cells[i], strict=True))
-    mark = decimal_mark(used, sheet.separator)
-
-    def read(line: int, title: str, cell: str) -> float | None:
-        try:
-            return number(cell, mark)
-        except ValueError:
-            raise InputError(
-                f"line {line}: {title}: {quote(cell)} is not a number. Write one like 1{mark}5e-3, "
-                "leave the cell empty for a gap, or start the line with # to leave it out."
-            ) from None
-
-    columns = {}
-    for heading, index in chosen.items():
-        title = sheet.titles[index]
-        entries = [read(n, title, cell) for n, cell in zip(sheet.lines, cells[index], strict=True)]
-        columns[heading] = _column(title, entries, vocabulary)
-    return _assemble(columns, lambda i: f"line {sheet.lines[i]}", sheet.notes + notes, measured_in)
-
-
-def _from_mapping(
-    source: Mapping[str, Any], vocabulary: Vocabulary, measured_in: tuple[float, float] | None
-) -> Observations:
-    lists = {str(key): v.tolist() if hasattr(v, "tolist") else v for key, v in source.items()}
-    for title, entries in lists.items():
-        if not isinstance(entries, Sequence) or isinstance(entries, str):
-            raise InputError(f"{title}: this is not a column. Give a list of numbers.")
-    earlier = [str(note) for note in lists.pop(_NOTES, ())]
-    titles, cells = list(lists), list(lists.values())
-    chosen, notes = _choose(titles, cells, vocabulary)
-    if len({len(cells[index]) for index in chosen.values()}) > 1:
-        lengths = ", ".join(f"{titles[index]} has {len(cells[index])}" for index in chosen.values())
-        raise InputError(f"the columns differ in length: {lengths}. Write None for a gap.")
-
-    def read(row: int, title: str, entry: object) -> float | None:
-        try:
-            if isinstance(entry, numbers.Real) and not isinstance(entry, bool):
-                return float(entry)
-            return None if entry is None else number(str(entry), ".")
-        except (ValueError, OverflowError):
-            raise InputError(f"row {row}: {title}: {quote(entry)} is not a real number.") from None
-
-    columns = {}
-    for heading, index in chosen.items():
-        entries = [read(row, titles[index], entry) for row, entry in enumerate(cells[index], 1)]
-        columns[heading] = _column(titles[index], entries, vocabulary)
-    return _assemble(columns, lambda i: f"row {i + 1}", earlier + notes, measured_in)
-
-
-def _column(title: str, entries: list[float | None], vocabulary: Vocabulary) -> _Column:
-    values = np.array([math.nan if entry is None else entry for entry in entries])
-    given = np.array([entry is not None for entry in entries], bool)
-    return _Column(title, vocabulary.read(title)[1], values, given)
-
-
-def _choose(
-    titles: Sequence[str], cells: Sequence[Sequence[object]], vocabulary: Vocabulary
-) -> tuple[dict[Heading, int], list[str]]:
-    """The index of each column that has a meaning, and a note on the others."""
-    chosen: dict[Heading, int] = {}
-    others = []
-    for index, title in enumerate(titles):
-        heading = vocabulary.read(title)[0]
-        if heading in chosen:
-            raise InputError(
-                f"the columns {quote(titles[chosen[heading]])} and {quote(title)} are both "
-                f"{heading.name}. Keep one of them."
-            )
-        if heading:
-            chosen[heading] = index
-        elif any(cell not in ("", None) for cell in cells[index]):
-            others.append(index)
-    if not any(heading.kind == "time" for heading in chosen):
-        raise InputError("there is no column t. Add the times.")
-    names = {heading.name for heading in chosen}
-    absent = [name for name in vocabulary.coordinates if name not in names]
-    for index in others:
-        title, entries = titles[index], [str(cell) for cell in cells[index]]
-        counts = any(entries == [str(k + i) for i in range(len(entries))] for k in (0, 1))
-        if title.startswith("#") or (counts and not index) or not any(map(is_numeric, entries)):
-            continue
-        if not title:
-            raise InputError(f"column {index + 1} has numbers but no title. Give it one.")
-        if absent:  # then it may be one of these, misspelt
-            raise InputError(
-                f"the column {quote(title)} is not a coordinate, a velocity or an uncertainty. "
-                f"{suggest(title, absent)} To leave it out, start its title with #."
-            )
-    listed = ", ".join(quote(titles[i]) if titles[i] else f"number {i + 1}" for i in others)
-    return chosen, [f"Not used: the column{'s' * (len(others) > 1)} {listed}."] * bool(others)
-
-
-def _assemble(
-    columns: dict[Heading, _Column],
-    place: Callable[[int], str],
+def _observe(
+    table: Table,
+    chosen: dict[Heading, Choice],
     notes: list[str],
     measured_in: tuple[float, float] | None,
 ) -> Observations:
-    def refuse(rows: NDArray[np.bool_], cause: str) -> None:
+    def refuse(rows: Mask, cause: str) -> None:
         if rows.any():
-            raise InputError(f"{place(int(rows.argmax()))}: {cause}")
+            raise InputError(f"{table.place(rows.argmax())}: {cause}")
 
-    times = next(column.values for each, column in columns.items() if each.kind == "time")
+    chosen = dict(sorted(chosen.items(), key=lambda item: item[1].column))
+    time = next(heading for heading in chosen if heading.kind == "time")
+    read = table.columns([choice.column for choice in chosen.values()], chosen[time].column)
+    columns = dict(zip(chosen, read, strict=True))
+    scales = {heading: choice.scale for heading, choice in chosen.items()}
+    times = columns[time].values * (scales[time] or 1.0)
     measured = {each: column for each, column in columns.items() if each.kind == "value"}
     if measured_in:
-        for heading, column in measured.items():
-            refuse(np.isinf(column.values), f"{column.title} is infinite. Empty the cell.")
-            measured[heading] = column._replace(given=~np.isnan(column.values))
-    empty = [column.title for column in measured.values() if not column.given.any()]
+        measured = {each: c._replace(given=~np.isnan(c.values)) for each, c in measured.items()}
+    used = np.zeros(len(times), bool) | np.any([c.given for c in measured.values()], axis=0)
+    refuse(used & ~np.isfinite(times), "the time is missing or not finite. Give every row one.")
+    if measured_in:
+        used, remarks = _within(measured_in, times, used, time.name, columns[time].unit, refuse)
+        times, notes = np.clip(times, *measured_in), notes + remarks
+        for column in measured.values():
+            refuse(used & np.isinf(column.values), f"{column.title} is infinite. Empty the cell.")
+    measured = {each: c._replace(given=c.given & used) for each, c in measured.items()}
+    notes += [
+        f"The column {quote(c.title)} is empty." for c in measured.values() if not c.given.any()
+    ]
     measured = {each: column for each, column in measured.items() if column.given.any()}
     if not measured:
         raise InputError("there are no values of any coordinate. Add a column with its name.")
-    notes = notes + [f"The column {quote(title)} is empty." for title in empty]
-    given = np.array([column.given for column in measured.values()])
-    used = given.any(axis=0)
-    refuse(used & ~np.isfinite(times), "the time is missing or not finite. Give every row one.")
-    if measured_in:
-        low, high = measured_in
-        slack = 1e-12 * (high - low) + 4 * math.ulp(max(abs(low), abs(high)))
-        outside = used & ((times < low - slack) | (times > high + slack))
-        refuse(
-            outside,
-            f"t = {times[outside.argmax()]:.12g} lies outside time, [{low:.12g}, {high:.12g}]. "
-            "Widen the interval, or check the units.",
-        )
-        times = np.clip(times, low, high)
     order = np.flatnonzero(used)[np.argsort(times[used], kind="stable")]
-    sigmas = _sigmas(columns, measured, refuse)
+    sigmas = _sigmas(columns, scales, measured, refuse)
+    values = [column.values * (scales[each] or 1.0) for each, column in measured.items()]
     return Observations(
         columns=tuple(measured),
         times=times[order],
-        values=np.array([column.values for column in measured.values()])[:, order],
-        given=given[:, order],
+        values=np.array(values)[:, order],
+        given=np.array([column.given for column in measured.values()])[:, order],
         sigmas=None if sigmas is None else sigmas[:, order],
         notes=tuple(notes),
+        legend=_legend(table, chosen),
+        variable=time.name,
     )
 
 
+def _within(
+    interval: tuple[float, float],
+    times: Array,
+    used: Mask,
+    variable: str,
+    unit: str,
+    refuse: Callable[[Mask, str], None],
+) -> tuple[Mask, list[str]]:
+    """The used rows that lie in the interval, and a note if some don't."""
+    low, high = interval
+    end = high if math.isfinite(high) else low
+    slack = 1e-12 * (end - low) + 4 * math.ulp(max(abs(low), abs(end)))
+    outside = used & ((times < low - slack) | (times > high + slack))
+    if not outside.any():
+        return used, []
+    inside, span = used & ~outside, f"time, [{low:.12g}, {high:.12g}]"
+    if len(np.unique(times[inside])) < 2:
+        refuse(
+            outside,
+            f"{variable} = {times[outside.argmax()]:.12g} lies outside {span}, and too few rows "
+            "lie inside. Widen the interval, or convert the units, as in "
+            f"columns: {{{variable}: {{title: …, scale: 0.001}}}}",
+        )
+    note = (
+        f"{outside.sum()} of the {used.sum()} rows are not used: they lie outside {span}, while "
+        f"the table runs from {times[used].min():.6g} to {times[used].max():.6g}"
+    )
+    return inside, [f"{note} (its unit is {unit})." if unit not in ("", "s") else f"{note}."]
+
+
+def _legend(table: Table, chosen: dict[Heading, Choice]) -> str:
+    parts, obvious = [], 0
+    for heading, (index, scale) in chosen.items():
+        dated = heading.kind == "time" and table.has_dates(index)
+        same = table.titles[index] == heading.title and not (scale or dated)
+        obvious += same
+        if not same or obvious <= _MOST_LISTED:
+            how = " in seconds from the first row" * dated + (f" × {scale:g}" if scale else "")
+            parts.append(f"{table.label(index)}{how} is {heading.title}")
+    if obvious > _MOST_LISTED:
+        parts.append(f"{obvious - _MOST_LISTED} more are what their titles say")
+    return "" if obvious == len(chosen) else f"The column {', '.join(parts)}."
+
+
 def _sigmas(
-    columns: dict[Heading, _Column],
-    measured: dict[Heading, _Column],
-    refuse: Callable[[NDArray[np.bool_], str], None],
+    columns: dict[Heading, Column],
+    scales: dict[Heading, float | None],
+    measured: dict[Heading, Column],
+    refuse: Callable[[Mask, str], None],
 ) -> Array | None:
-    """Every value has an uncertainty, or none has: there is no sound way to mix the two."""
+    """Every value has an uncertainty, or none has: there is no sound way to mix the two.
+
+    An uncertainty with no scale of its own has that of its value.
+    """
     stated = {
-        (each.coordinate, each.derivative): column
+        each.name: each
         for each, column in columns.items()
         if each.kind == "sigma" and not np.isnan(column.values).all()
     }
-    present = {(each.coordinate, each.derivative) for each in columns if each.kind == "value"}
-    for key in stated.keys() - present - {(None, 0)}:
-        raise InputError(f"{quote(stated[key].title)} has no column of values. Add or remove one.")
+    for name in stated.keys() - {each.name for each in columns if each.kind == "value"} - {""}:
+        title = columns[stated[name]].title
+        raise InputError(f"{quote(title)} has no column of values. Add or remove one.")
     if not stated:
         return None
     sigmas = []
     for heading, column in measured.items():
-        sigma = stated.get((heading.coordinate, heading.derivative)) or stated.get((None, 0))
-        if sigma is None:
+        own = stated.get(heading.name) or stated.get("")
+        if own is None:
             raise InputError(
                 f"{heading.name} has no uncertainties, but another column has. Add a column "
-                f"sigma_{heading.name}, or remove the others."
+                f"sigma({heading.name}), or remove the others."
             )
-        if sigma.unit == "%" != column.unit or (
-            column.unit and sigma.unit not in ("", column.unit)
-        ):
+        sigma = columns[own]
+        if own.name and names_its_value(sigma.title):
+            sigma = sigma._replace(unit="")
+        percent = sigma.unit == "%" != column.unit
+        if percent or (not scales[own] and column.unit and sigma.unit not in ("", column.unit)):
             raise InputError(
                 f"{quote(column.title)} and {quote(sigma.title)} have different units, and none "
-                "are converted. Give both in the problem's."
+                "are converted unasked. Give both in the problem's"
+                + ("." if percent else f", or give {own.title} a scale under columns.")
             )
         refuse(
             column.given & ~((sigma.values > 0) & np.isfinite(sigma.values)),
             f"{sigma.title} is missing or not positive. Give the uncertainty of {heading.name}.",
         )
-        sigmas.append(sigma.values)
+        sigmas.append(sigma.values * abs(scales[own] or scales[heading] or 1.0))
     return np.array(sigmas)

@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from neural_ivp.reporting.axis_scales import AxisScale, curve
+from neural_ivp.drawing.axis_scales import AxisScale, curve
+from neural_ivp.drawing.style import GREY, INK, MISS, legend_on_top, new_figure, plain
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
-    UNTRUSTED,
     error_scale,
     network_line,
     say_if_zero,
     time_axis,
 )
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import GREY, INK, legend_on_top, new_figure, plain
 
 _MOST_PANELS = 3
 _SPARSE = 60  # rows; a line through fewer would suggest values that the file doesn't have
@@ -61,7 +60,7 @@ def draw(samples: Samples) -> Drawing | None:
     for edge in {audit.valid_from, audit.valid_until} - {run.problem.initial_time}:
         if differences.times[0] < edge < differences.times[-1]:
             label = "within tolerance up to here"
-            axes.axvline(float(time(edge)), color=UNTRUSTED, lw=0.9, dashes=(4, 3), label=label)
+            axes.axvline(float(time(edge)), color=MISS, lw=0.9, dashes=(4, 3), label=label)
     legend_on_top(figure)
     figure.align_ylabels()
     some = " in the coordinates where it is worst" * (len(worst) < len(differences.names))

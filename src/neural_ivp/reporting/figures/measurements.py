@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from neural_ivp.reporting.axis_scales import AxisScale, curve
+from neural_ivp.drawing.axis_scales import AxisScale, curve
+from neural_ivp.drawing.style import FAINT, GREY, legend_on_top, new_figure, plain
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import coordinate_lines, network_line, time_axis
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import FAINT, GREY, legend_on_top, new_figure, plain
 
 _MOST_PANELS = 6
 _CROWDED = 300  # measurements in a panel; more than this, and error bars would hide the curve

@@ -1,10 +1,10 @@
 """The few parameters that have a meaning: a learnable ρ, or a linear network's w and b."""
 
-from neural_ivp.reporting.axis_scales import AxisScale, curve, envelope
+from neural_ivp.drawing.axis_scales import AxisScale, curve, envelope
+from neural_ivp.drawing.style import legend_on_top, new_figure
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import coordinate_lines, epoch_axis
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.reporting.style import legend_on_top, new_figure
 
 
 def draw(samples: Samples) -> Drawing | None:
