@@ -60,7 +60,7 @@ def _single(overrides: list[Override], show: bool) -> int:
     if show:
         print(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), end="")
         return 0
-    if settings.trainer.ranks > 1:
+    if max(settings.trainer.ranks, settings.trainer.up_to) > 1:
         chosen = chosen or folder_of_step()
     with output_folder(chosen, "hydra.run.dir") as folder:
         return jobs.run_job(replace(job, folder=folder))

@@ -17,14 +17,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from neural_ivp._errors import InputError, suggest
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
-"""A wheel carries the configs inside the package. A checkout has them at its top."""
-
-
-# These choose what the command does, and mean nothing to `solve`.
-_COMMAND_ONLY = ("sweeps", "cluster", "resume", "problem", "hydra")
+from neural_ivp.config.nested import flatten, nest  # noqa: F401
+from neural_ivp.config.options import compose_options  # noqa: F401
+from neural_ivp.config.shipped import CONF
 
 
 @cache
@@ -82,46 +77,6 @@ def compose_choices(choices: Mapping[str, object]) -> tuple[dict[str, Any], str]
         if not isinstance(option, str) or option not in groups()[group]:
             raise _no_option(group, option)
     return copy.deepcopy(_compose_groups(tuple(f"{g}={choices[g]}" for g in sorted(choices))))
-
-
-def compose_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The config for `solve`'s keyword options: option names, dotted keys or nested mappings."""
-    values = dict(flatten(options))
-    for key in values:
-        if key.split(".")[0] in _COMMAND_ONLY:
-            raise InputError(f"{key}: only the command line has this setting. Leave it out.")
-    choices = {
-        group: option
-        for group in groups()
-        for key in (group, f"{group}.name")
-        if (option := values.pop(key, None)) is not None
-    }
-    return nest(values, compose_choices(choices)[0])
-
-
-def flatten(mapping: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
-    """The dotted keys of a nested mapping, with their values."""
-    items = []
-    for key, value in mapping.items():
-        if isinstance(value, Mapping) and value:
-            items += flatten(value, f"{prefix}{key}.")
-        else:
-            items.append((f"{prefix}{key}", value))
-    return items
-
-
-def nest(values: Mapping[str, Any], into: dict[str, Any] | None = None) -> dict[str, Any]:
-    """Set dotted keys in a nested dict."""
-    root = {} if into is None else into
-    for key, value in flatten(values):
-        *parents, last = key.split(".")
-        node = root
-        for parent in parents:
-            if not isinstance(node.get(parent), dict):
-                node[parent] = {}
-            node = node[parent]
-        node[last] = value
-    return root
 
 
 def explain(error: Exception, overrides: Sequence[str]) -> InputError:

@@ -1,21 +1,49 @@
-"""Check the arguments of a Python call, and turn them into a problem and its settings."""
+"""From `solve`'s arguments to a problem and settings. Only a user's own configs need Hydra."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from neural_ivp._errors import InputError
+from neural_ivp.config.aliases import is_label, without_aliases
 from neural_ivp.config.compatibility import settings_for
-from neural_ivp.config.compose import compose_options, nest
+from neural_ivp.config.nested import Config, flatten, nest
 from neural_ivp.config.selection import Source, edit, open_problem
 from neural_ivp.config.settings import Settings
+from neural_ivp.config.shipped import GROUPS, compose_shipped, options_of
 from neural_ivp.problem import Problem
 
+# These choose what the command does, and mean nothing to `solve`.
+_COMMAND_ONLY = ("sweeps", "cluster", "resume", "problem", "hydra")
 
-def prepare(source: Source, options: dict[str, Any]) -> tuple[Problem, Settings]:
+
+def prepare(source: Source, options: Mapping[str, Any]) -> tuple[Problem, Settings]:
     """Read the problem, apply the edits under `system`, and compose the other options."""
-    for key in options:
-        if key.split(".")[0] in ("experiment", "logger"):
+    edits, others = {}, {}
+    for key, value in options.items():
+        group = key.partition(".")[0]
+        if group in ("experiment", "logger"):
             raise InputError(f"{key}: only the command line has this setting. Leave it out.")
-    edits = {key: value for key, value in options.items() if key.split(".")[0] == "system"}
-    config = compose_options({key: options[key] for key in options.keys() - edits.keys()})
+        (edits if group == "system" else others)[key] = value
+    config = compose_options(others)
     problem = edit(open_problem(source), nest(edits).get("system", {}))
     return problem, settings_for(config, problem)
+
+
+def compose_options(options: Mapping[str, Any]) -> Config:
+    """The config for `solve`'s keyword options: option names, dotted keys or nested mappings."""
+    values = dict(flatten(options))
+    choices = {}
+    for key, value in list(values.items()):
+        group, _, rest = key.partition(".")
+        if group in _COMMAND_ONLY:
+            raise InputError(f"{key}: only the command line has this setting. Leave it out.")
+        names = not rest or (rest == "name" and not is_label(group, value, values))
+        if names and (group in GROUPS or group == "experiment") and values.pop(key) is not None:
+            choices[group] = value
+    if all(group in GROUPS and option in options_of(group) for group, option in choices.items()):
+        config = compose_shipped(choices)
+    else:
+        from neural_ivp.config.overrides import compose_choices
+
+        config = compose_choices(choices)[0]
+    return without_aliases(nest(values, config), choices, values)

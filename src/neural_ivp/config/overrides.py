@@ -17,6 +17,7 @@ from hydra.core.override_parser.types import Override as Parsed
 from hydra.errors import HydraException
 
 from neural_ivp._errors import InputError, suggest
+from neural_ivp.config.aliases import without_aliases
 from neural_ivp.config.compose import compose_choices, explain, groups, loader, nest
 
 PATHS = ("problem", "resume", "check", "hydra.run.dir", "hydra.sweep.dir")
@@ -115,7 +116,7 @@ def configure(overrides: Sequence[Override]) -> tuple[dict[str, Any], str]:
         config["system"], name = {}, Path(path).stem
     for override in edits:
         _edit(config, override, name)
-    return config, name
+    return without_aliases(config, choices, [o.key for o in overrides]), name
 
 
 def _edit(config: dict[str, Any], override: Override, name: str) -> None:

@@ -8,12 +8,15 @@ from typing import Any, NoReturn
 
 from neural_ivp._errors import InputError, suggest
 
+_UNLISTED = {"name", "_target_", "hydra"}  # in hints
+_NUMBER = (float, int, Real)  # the abstract class alone is ten times slower
+
 
 class Section:
     """One mapping of a config. A key that nothing reads is refused by `finish`."""
 
     def __init__(self, values: object, name: str = "") -> None:
-        if not isinstance(values, Mapping):
+        if not isinstance(values, dict | Mapping):
             raise InputError(f"{name}={values!r}: expected settings of the form {{key: value}}.")
         self.values = values
         self._prefix = f"{name}." if name else ""
@@ -32,19 +35,21 @@ class Section:
         values = self.get(key)
         return Section({} if values is None else values, self._prefix + key)
 
-    def integer(self, key: str, low: int, high: int) -> int:
+    def integer(self, key: str, low: int, high: int, note: str = "") -> int:
         value = self.get(key)
+        if type(value) is int and low <= value <= high:
+            return value
         if isinstance(value, float) and value.is_integer():  # as in epochs=1e5
             value = int(value)
         if isinstance(value, bool) or not isinstance(value, Integral):
             self.refuse(key, "expected a whole number.")
         if not low <= int(value) <= high:
-            self.refuse(key, f"expected a whole number from {low} to {high:,}.")
+            self.refuse(key, f"expected a whole number from {low} to {high:,}.{note}")
         return int(value)
 
     def _number(self, key: str) -> float:
         value = self.get(key)
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        if isinstance(value, bool) or not isinstance(value, _NUMBER) or not math.isfinite(value):
             self.refuse(key, "expected a finite number.")
         return float(value)
 
@@ -68,6 +73,20 @@ class Section:
             self.refuse(key, "expected a name.")
         return str(value)
 
+    def words(self, key: str) -> tuple[str, ...]:
+        """A list of names, or one alone."""
+        value = self.get(key)
+        items = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        if not all(isinstance(item, str | int | float) and item != "" for item in items):
+            self.refuse(key, "expected a list of names, such as [a,b].")
+        return tuple(map(str, items))
+
+    def target(self) -> str:
+        value = self.get("_target_")
+        if not isinstance(value, str) or not all(p.isidentifier() for p in value.split(".")):
+            self.refuse("_target_", "expected the dotted path of a class, such as module.Class.")
+        return value
+
     def path(self, key: str) -> str:
         if not isinstance(value := self.get(key), str | os.PathLike) or not value:
             self.refuse(key, "expected the path of a file.")
@@ -81,5 +100,5 @@ class Section:
     def finish(self, reason: str = "there is no such setting.") -> None:
         for key, value in self.values.items():
             if key not in self._read and value is not None:
-                known = sorted(self._prefix + name for name in self._read - {"name"})
+                known = sorted(self._prefix + name for name in self._read - _UNLISTED)
                 self.refuse(key, f"{reason} {suggest(self._prefix + str(key), known)}".strip())

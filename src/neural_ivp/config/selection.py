@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from neural_ivp._errors import InputError, suggest
-from neural_ivp.config.compose import CONF, groups
+from neural_ivp.config.shipped import CONF, options_of
 from neural_ivp.problem import Problem, read_problem
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -24,11 +24,16 @@ def select_problem(config: Mapping[str, Any], name: str = "system") -> Problem:
 def open_problem(source: Source) -> Problem:
     """Read a built-in system's name, a path or a mapping."""
     if isinstance(source, str):
-        if source in groups()["system"]:
+        if source in options_of("system"):
             return read_problem(CONF / "system" / f"{source}.yaml", source)
         if source.isidentifier() and not os.path.exists(source):  # noqa: PTH110
-            hint = suggest(source, groups()["system"])
+            hint = suggest(source, options_of("system"))
             raise InputError(f"{source}: there is no such system or file. {hint}")
+    elif callable(source):
+        raise InputError(
+            "expected a system's name, a path or a dict, but got a function. For a function as "
+            "SciPy takes it, call neural_ivp.solve_ivp(fun, t_span, y0)."
+        )
     elif not isinstance(source, os.PathLike | Mapping):
         raise InputError(f"expected a system's name, a path or a dict, but got {source!r}.")
     return read_problem(source)

@@ -47,7 +47,7 @@ def locked(folder: Path) -> Iterator[None]:
 def unfinished(folder: Path, wanted: Record) -> Record | None:
     """The folder's record, if it is of an unfinished run with the wanted settings and problem."""
     found = read_record(folder)
-    if found and found.fingerprint == wanted.fingerprint and not finished_status(folder):
+    if found and found.is_same_run(wanted) and not finished_status(folder):
         return found
     return None
 

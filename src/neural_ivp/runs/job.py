@@ -8,10 +8,11 @@ from typing import Any
 
 from neural_ivp._errors import InputError
 from neural_ivp.config.compatibility import settings_for
+from neural_ivp.config.defaults import with_defaults
 from neural_ivp.config.selection import select_problem
 from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
-from neural_ivp.runs.folder import finished_status
+from neural_ivp.runs.folder import finished_status, unfinished
 from neural_ivp.runs.signals import Signals, catch_signals
 from neural_ivp.solution.record import RECORD, Record, read_record
 
@@ -32,7 +33,7 @@ class Job:
 def check(job: Job) -> tuple[Problem, Settings]:
     """Raise `InputError` unless the job can run. Doesn't import torch."""
     problem = select_problem(job.config, job.name)
-    return problem, settings_for(job.config, problem)
+    return problem, settings_for(with_defaults(job.config), problem)
 
 
 def run_job(job: Job) -> int:
@@ -81,6 +82,7 @@ def _run(job: Job, signals: Signals) -> int:
             if settings.check is not None:  # the run may be resumed from another directory
                 config = config | {"check": str(Path(settings.check).expanduser().absolute())}
             record = Record(config, problem.name, problem.document, job.group)
+            record = unfinished(job.folder, record) or record  # its checkpoint names that one
             status = Execution(
                 problem, settings, record, job.folder, ranks, signals, job.prune, job.quiet
             ).run()

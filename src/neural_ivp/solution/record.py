@@ -12,6 +12,7 @@ from typing import Any
 
 from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
+from neural_ivp.config.defaults import comparable, comparable_problem
 
 RECORD = "run.json"
 FORMAT = 1
@@ -31,13 +32,16 @@ class Record:
 
     @property
     def fingerprint(self) -> str:
-        """Equal for two runs with the same settings and problem, wherever these came from."""
-        ignored = ("system", "problem", "resume", "cluster")
-        config = {key: value for key, value in self.config.items() if key not in ignored}
-        config["trainer"] = config["trainer"] | {"checkpoint_seconds": None}
-        # The problem's keys aren't sorted: their order is that of the coordinates.
-        text = json.dumps(config, sort_keys=True) + json.dumps(self.problem)
-        return hashlib.sha256(text.encode()).hexdigest()
+        """What ties a checkpoint to this record. It is file format, and reads nothing else."""
+        return _digest(self.config, self.problem)
+
+    def is_same_run(self, other: "Record") -> bool:
+        """Whether the settings and the problem are equal, whichever version wrote each record."""
+        ours, theirs = (
+            _digest(comparable(record.config), comparable_problem(record.problem))
+            for record in (self, other)
+        )
+        return ours == theirs
 
     def started(self, epoch: int, device: str) -> "Record":
         start = {
@@ -50,6 +54,15 @@ class Record:
             "versions": {"python": platform.python_version()} | {p: _version(p) for p in _PACKAGES},
         }
         return replace(self, starts=[*self.starts, start])
+
+
+def _digest(config: dict[str, Any], problem: dict[str, Any]) -> str:
+    ignored = ("system", "problem", "resume", "cluster")
+    config = {key: value for key, value in config.items() if key not in ignored}
+    config["trainer"] = config["trainer"] | {"checkpoint_seconds": None}
+    # The problem's keys aren't sorted: their order is that of the coordinates.
+    text = json.dumps(config, sort_keys=True) + json.dumps(problem)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def write_record(record: Record, folder: Path) -> None:
