@@ -39,7 +39,7 @@ class Blocks(Callback):
         self._started = time.process_time()
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
-        if pl_module.method.epoch % self.size == 0:
+        if pl_module.stepper.epoch % self.size == 0:
             self.seconds.append(time.process_time() - self._started)
             self.between()
             self._started = time.process_time()
@@ -57,7 +57,7 @@ class _TakeTurns(Blocks):
     """Follows each block with as many epochs of the plain loop."""
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
-        settings = pl_module.method.settings
+        settings = pl_module.stepper.settings
         self.plain = PlainLoop(pl_module.networks, settings.N_T, settings.optimiser.lr)
         self.plain_seconds: list[float] = []
         super().on_train_start(trainer, pl_module)

@@ -30,12 +30,12 @@ class StartMembers(Callback):
         self.starts = starts
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        method = cast(IntervalStepper, pl_module.method)
-        architecture = replace(method.networks.architecture, members=1)
+        stepper = cast(IntervalStepper, pl_module.stepper)
+        architecture = replace(stepper.networks.architecture, members=1)
         members = []
         for start in self.starts:
-            alone = CoupledNetworks(method.problem.coordinates, architecture, method.settings.rho)
-            initialise(alone, start.init, start.seed, method.span)
+            alone = CoupledNetworks(stepper.problem.coordinates, architecture, stepper.settings.rho)
+            initialise(alone, start.init, start.seed, stepper.span)
             members.append(alone.weights().tensors())
         columns = [torch.stack(each, dim=1).flatten(0, 1) for each in zip(*members, strict=True)]
-        method.networks.assign(Weights.from_tensors(columns))
+        stepper.networks.assign(Weights.from_tensors(columns))

@@ -58,11 +58,11 @@ class Probe(Callback):
         self._errors: list[Array] = []
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
-        method = cast(IntervalStepper, pl_module.method)
-        if method.epoch % self.every == 0 or method.finished:
-            self.sample(method.epoch, method.trajectory())
+        stepper = cast(IntervalStepper, pl_module.stepper)
+        if stepper.epoch % self.every == 0 or stepper.finished:
+            self.sample(stepper.epoch, stepper.trajectory())
             if self.target is not None and (np.min(self._errors, axis=0) <= self.target).all():
-                method.stop()
+                stepper.stop()
                 trainer.should_stop = True
 
     def sample(self, epoch: int, trajectory: Trajectory) -> None:

@@ -25,14 +25,11 @@ def execute(
     observer: Observer | None = None,
 ) -> Run:
     """Train, then judge. Lightning is imported only for callbacks, a GPU or several ranks."""
-    estimator, trainer = Estimator(problem, settings.tolerance), settings.trainer
-    with limit_threads(trainer.threads):
-        if callbacks or ranks or trainer.accelerator != "cpu" or trainer.ranks > 1:
-            from neural_ivp.training.trainer import train
+    trainer = settings.trainer
+    if callbacks or settings.callbacks or ranks or trainer.accelerator != "cpu" or trainer.ranks > 1:
+        from neural_ivp.training.trainer import train_and_assess
 
-            started = time.perf_counter()
-            stepper = train(problem, settings, estimator, callbacks, ranks, observer)
-        else:
-            started = time.perf_counter()
-            stepper = drive(problem, settings, estimator, observer)
-        return assess(stepper, problem, estimator, started)
+        return train_and_assess(problem, settings, callbacks, ranks, observer)
+    with limit_threads(trainer.threads):
+        estimator, started = Estimator(problem, settings.tolerance), time.perf_counter()
+        return assess(drive(problem, settings, estimator, observer), problem, estimator, started)

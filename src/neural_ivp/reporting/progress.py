@@ -3,7 +3,7 @@
 import sys
 from time import monotonic
 
-from tqdm import tqdm
+from tqdm.auto import tqdm
 
 from neural_ivp.reporting.terminal import say
 from neural_ivp.solvers.stepper import Stepper
@@ -14,7 +14,7 @@ _LONGEST_SILENCE = 300.0  # so that a cluster's log shows that a slow job is ali
 
 
 class Progress:
-    """A bar on a terminal. Elsewhere, a plain line for each tenth of the work."""
+    """A bar on a terminal or in a notebook. Elsewhere, a plain line for each tenth of the work."""
 
     def __init__(self) -> None:
         self._bar: tqdm | None = None
@@ -29,7 +29,7 @@ class Progress:
             f"{network if settings.depth else 'linear network'}, N_T = {settings.N_T}"
         )
         self._shown, self._tenth = monotonic(), int(10 * stepper.progress)
-        if sys.stdout and sys.stdout.isatty():
+        if "ipykernel" in sys.modules or (sys.stdout and sys.stdout.isatty()):
             self._bar = tqdm(
                 total=1.0,
                 initial=stepper.progress,

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from neural_ivp.pipeline import Run
+from neural_ivp.solution.run import Run
 from neural_ivp.reporting.figures import FIGURES
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.tables import plain_row
-from neural_ivp.solvers.metrics import Metrics
+from neural_ivp.solvers.metrics import Metrics, is_summarised
 from neural_ivp.solvers.threads import limit_threads
 
 _IN_FULL = 2000  # rows
@@ -70,7 +70,8 @@ def summary(run: Run) -> dict[str, Any]:
     # A small error on a part of the interval must not outrank a solution of all of it.
     content["error"] = error if run.trajectory.time == run.problem.time else max(error, 1.0)
     if settings.depth and not settings.learnable:  # a learnable one is among the metrics
-        content |= {f"rho/{name}": settings.rho for name in run.problem.coordinates}
+        names = ["max"] if is_summarised(run.problem) else run.problem.coordinates
+        content |= {f"rho/{name}": settings.rho for name in names}
     return {key: value for key, value in content.items() if value is not None}
 
 

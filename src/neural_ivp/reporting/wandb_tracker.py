@@ -4,7 +4,9 @@ import os
 import secrets
 import shlex
 import sys
-from collections.abc import Iterator, Mapping
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
 from neural_ivp.analysis.result import read_result
 from neural_ivp.config.settings import LoggerSettings, Settings
-from neural_ivp.pipeline import Run
+from neural_ivp.solution.run import Run
 from neural_ivp.reporting import wandb_content, wandb_log
 from neural_ivp.reporting.tables import COUNTERS
 from neural_ivp.reporting.terminal import say
@@ -25,6 +27,7 @@ from neural_ivp.solvers.metrics import Metrics
 
 _START_PATIENCE = 30  # seconds
 _UPLOAD_PATIENCE = 300
+_HURRIED_PATIENCE = 10  # after a signal: a scheduler allows about a minute in all
 
 
 class Tracker:
@@ -39,22 +42,46 @@ class Tracker:
 
 @contextmanager
 def tracking(
-    settings: Settings, config: Mapping[str, Any], folder: Path, group: str | None = None
+    settings: Settings, config: Mapping[str, Any], folder: Path, group: str | None = None,
+    hurried: Callable[[], bool] = lambda: False,
 ) -> Iterator[Tracker]:
-    """Open the job's W&B run, if `settings` ask for one, and finish it however the job ends."""
+    """Open the job's W&B run, if `settings` ask for one, and finish it however the job ends.
+
+    Once `hurried()` holds, it waits only a few seconds more for the upload.
+    """
     if settings.logger is None or os.environ.get("WANDB_MODE") == "disabled":
         yield Tracker()
         return
     folder = Path(folder).absolute()
     offline = reason_to_stay_offline(settings.logger.mode)
-    with _client(folder, offline is not None):
-        tracker = _WandbTracker(settings.logger, config, folder, group, offline)
-        failed = True
+    with _environment(folder, offline is not None):
+        tracker, failed = None, True
         try:
+            tracker = _WandbTracker(settings.logger, config, folder, group, offline)
             yield tracker
             failed = False
         finally:
-            tracker.finish(failed)
+            if not _wait_for(lambda: _close(tracker, failed), hurried):
+                say(f"W&B is still uploading, and the run can't wait. Its log is in {folder}/wandb")
+
+
+def _close(tracker: "_WandbTracker | None", failed: bool) -> None:
+    import wandb
+
+    if tracker is not None:
+        tracker.finish(failed)
+    with suppress(Exception):  # a client that has died has been reported already
+        wandb.teardown()
+
+
+def _wait_for(work: Callable[[], None], hurried: Callable[[], bool]) -> bool:
+    """Returns whether `work` ended. W&B's own timeout can't be shortened once a run is open."""
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    while thread.is_alive() and not hurried():
+        thread.join(0.1)
+    thread.join(_HURRIED_PATIENCE)
+    return not thread.is_alive()
 
 
 class _WandbTracker(Tracker):
@@ -77,7 +104,8 @@ class _WandbTracker(Tracker):
             "project": logger.project,
             "entity": logger.entity,
             "group": group,
-            "name": f"{folder.parent.name}/{folder.name}",
+            "name": logger.run_name or f"{folder.parent.name}/{folder.name}",
+            "tags": logger.tags or None,
             "job_type": "solve",
             "id": self._id,
             "resume": "allow" if resumed else None,
@@ -183,7 +211,7 @@ class _LogRows(Callback):
         self._tracker = tracker
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
-        self._tracker.log(pl_module.method.metrics)
+        self._tracker.log(pl_module.stepper.metrics)
 
 
 def _run_id(folder: Path) -> tuple[str, bool]:
@@ -200,7 +228,7 @@ def _run_id(folder: Path) -> tuple[str, bool]:
 
 
 @contextmanager
-def _client(folder: Path, offline: bool) -> Iterator[None]:
+def _environment(folder: Path, offline: bool) -> Iterator[None]:
     """A client for this job alone. Only the environment can set these, and it reads them once."""
     wanted = {
         # An offline run refers to its artifact's staged files, which must outlive a compute node.
@@ -213,13 +241,7 @@ def _client(folder: Path, offline: bool) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in wanted}
     os.environ.update(wanted)
     try:
-        import wandb
-
-        try:
-            yield
-        finally:
-            with suppress(Exception):  # a client that has died has been reported already
-                wandb.teardown()
+        yield
     finally:
         for name, value in before.items():
             if value is None:

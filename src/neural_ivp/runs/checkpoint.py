@@ -1,25 +1,47 @@
-"""Save the optimiser's state now and then, and take it up again."""
+"""The run's own checkpoint: Lightning's content, in a file that a crash can't tear."""
 
 import time
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
+from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from neural_ivp._errors import InputError
 from neural_ivp.solution.archive import read_archive, write_archive
-from neural_ivp.solvers.stepper import Stepper
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "neural-ivp checkpoint"
 _REMEDY = "Delete it to start this run again from epoch 0."
+# Format 1 held only the stepper's state, from which the System restores weights and optimisers.
+_NOT_IN_FORMAT_1 = {"pytorch-lightning_version": "2.0.0", "optimizer_states": [], "lr_schedulers": []}
+
+
+class CheckedIO(TorchCheckpointIO):
+    """Replaces a checkpoint atomically, and tests its checksums on reading."""
+
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
+    ) -> None:
+        if "://" in str(path):  # a ModelCheckpoint that writes to an object store
+            super().save_checkpoint(checkpoint, path, storage_options)
+            return
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        write_archive(path, _KIND, FORMAT, checkpoint)
+
+    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
+        try:
+            content = read_archive(path, _KIND, FORMAT)
+        except InputError as error:
+            raise InputError(f"{error} {_REMEDY}") from None
+        return content | _NOT_IN_FORMAT_1 if content["format"] == 1 else content
 
 
 class Checkpoint(Callback):
     """Saves after 1, 2, 4, … seconds, then every `period`, and when training stops.
 
-    Lightning's own checkpoint holds its loops' counters, but not the windows, the damping or the
-    metrics, and it is neither replaced atomically nor checked for damage.
+    ModelCheckpoint ignores `train_time_interval` under manual optimisation, and doesn't save a
+    run that a signal stops.
     """
 
     def __init__(self, path: Path, fingerprint: str, period: float) -> None:
@@ -27,45 +49,39 @@ class Checkpoint(Callback):
         self.epoch = 0  # of what the file holds
         self.earlier_seconds = 0.0  # of training, before this process
         self.seconds = 0.0  # of training in all, up to the last save
-        self._state: dict[str, Any] | None = None
 
     def read(self) -> None:
-        """Go on from the file. Raises `InputError` if it is damaged or another run's."""
-        try:
-            content = read_archive(self.path, _KIND, FORMAT)
-        except InputError as error:
-            raise InputError(f"{error} {_REMEDY}") from None
+        """Look at the file. Raises `InputError` if it is damaged or another run's."""
+        content = CheckedIO().load_checkpoint(self.path)
         if content.get("fingerprint") != self._fingerprint:
             raise InputError(
                 f"{self.path}: this is of a run with other settings, or another problem. {_REMEDY}"
             )
-        self._state, self.earlier_seconds = content["method"], content["seconds"]
-        self.epoch = content["method"]["epoch"]
+        self.earlier_seconds, self.epoch = content["seconds"], content["method"]["epoch"]
 
     def on_fit_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        if self._state is not None:
-            try:
-                cast(Stepper, pl_module.method).load_state_dict(self._state)
-            except (KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-                raise InputError(
-                    f"{self.path}: this doesn't fit the optimiser ({error!r}). Use the versions "
-                    "that run.json lists, or delete it to start again."
-                ) from None
-            self._state = None
         self._started = time.monotonic()
         self._due = self._started + min(1.0, self._period)
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
-        if time.monotonic() >= self._due:
-            self._save(cast(Stepper, pl_module.method))
-            now = time.monotonic()
-            self._due = now + min(now - self._started, self._period)
+        if trainer.num_training_batches != 1:
+            self._save_if_due(trainer)
+
+    def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Only here have all callbacks, EarlyStopping among them, seen the last epoch."""
+        self._save_if_due(trainer)
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self._save(cast(Stepper, pl_module.method))
+        trainer.save_checkpoint(self.path, weights_only=False)
 
-    def _save(self, method: Stepper) -> None:
-        seconds = self.earlier_seconds + time.monotonic() - self._started
-        content = {"fingerprint": self._fingerprint, "seconds": seconds}
-        write_archive(self.path, _KIND, FORMAT, content | {"method": method.state_dict()})
-        self.epoch, self.seconds = method.epoch, seconds
+    def on_save_checkpoint(
+        self, trainer: Trainer, pl_module: Any, checkpoint: dict[str, Any]
+    ) -> None:
+        self.seconds = self.earlier_seconds + time.monotonic() - self._started
+        checkpoint.update(fingerprint=self._fingerprint, seconds=self.seconds)
+
+    def _save_if_due(self, trainer: Trainer) -> None:
+        if time.monotonic() >= self._due:
+            trainer.save_checkpoint(self.path, weights_only=False)
+            now = time.monotonic()
+            self._due = now + min(now - self._started, self._period)

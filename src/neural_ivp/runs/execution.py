@@ -12,7 +12,7 @@ from lightning.pytorch import Callback
 from neural_ivp._files import write_atomically
 from neural_ivp.analysis.result import RESULT, Result, write_result
 from neural_ivp.config.settings import Settings
-from neural_ivp.pipeline import Run, execute
+from neural_ivp.solution.run import Run
 from neural_ivp.problem import Problem
 from neural_ivp.reporting.folder import OUTPUTS, write_run
 from neural_ivp.reporting.progress import Progress
@@ -20,12 +20,17 @@ from neural_ivp.reporting.summary import print_summary
 from neural_ivp.reporting.tables import metrics_csv
 from neural_ivp.reporting.terminal import say
 from neural_ivp.reporting.wandb_tracker import tracking
-from neural_ivp.runs.checkpoint import Checkpoint
+from neural_ivp.runs.checkpoint import CheckedIO, Checkpoint
 from neural_ivp.runs.folder import CHECKPOINT, locked, make_room, unfinished
 from neural_ivp.runs.signals import Interrupted, Signals
-from neural_ivp.runs.stopping import LeaveIfInterrupted, Pruning, StopOnSignal
+from neural_ivp.runs.stopping import Pruning, StopOnSignal
 from neural_ivp.solution.record import Record, write_record
+from neural_ivp.solvers.interval.optimisers import check_targets
 from neural_ivp.solvers.ranks import Ranks
+from neural_ivp.training.configured import configured_callbacks, configured_loggers
+from neural_ivp.training.hyperparameters import from_config
+from neural_ivp.training.stepping import Prepared
+from neural_ivp.training.trainer import train
 
 
 @dataclass
@@ -45,7 +50,11 @@ class Execution:
         period = self.settings.trainer.checkpoint_seconds
         self._checkpoint = Checkpoint(self.folder / CHECKPOINT, self.record.fingerprint, period)
         self._pruning = Pruning(self.prune)
-        self._leave = LeaveIfInterrupted(self.signals, self._pruning)
+        # Before the folder is touched, since any of these may be refused.
+        self._callbacks = configured_callbacks(self.settings)
+        self._loggers = configured_loggers(self.settings, self.folder)
+        check_targets(self.settings.optimiser)
+        self._resume: str | None = None
 
     def run(self) -> int:
         """Returns the exit status."""
@@ -65,6 +74,7 @@ class Execution:
         if found := unfinished(folder, self.record):
             if checkpoint.path.exists():
                 checkpoint.read()
+                self._resume = str(checkpoint.path)
             self.record = found
             (folder / RESULT).unlink(missing_ok=True)
             self._say(f"Resuming from epoch {checkpoint.epoch} in {folder}")
@@ -73,7 +83,10 @@ class Execution:
         write_record(self.record.started(checkpoint.epoch, str(self.ranks.device)), folder)
 
     def _run_tracked(self) -> int:
-        with tracking(self.settings, self.record.config, self.folder, self.record.group) as tracker:
+        record, signals = self.record, self.signals
+        with tracking(
+            self.settings, record.config, self.folder, record.group, lambda: bool(signals.number)
+        ) as tracker:
             try:
                 try:
                     run = self._solve(tracker.callbacks)
@@ -90,15 +103,21 @@ class Execution:
         return 0 if run.passed else 3
 
     def _solve(self, trackers: list[Callback]) -> Run:
-        callbacks = [
-            self._checkpoint,  # first, so that the others see the state that it loads
-            StopOnSignal(self.signals),
-            self._pruning,
-            *trackers,
-            self._leave,
-        ]
-        progress = None if self.quiet else Progress()
-        run = execute(self.problem, self.settings, callbacks, self.ranks, progress)
+        signals, arguments = self.signals, from_config(self.record.config, self.problem)
+        self._system = system = train(
+            Prepared(self.problem, self.settings, self.ranks, arguments),
+            [self._checkpoint, StopOnSignal(signals), self._pruning, *trackers, *self._callbacks],
+            self._loggers,
+            None if self.quiet else Progress(),
+            plugins=[CheckedIO()],
+            folder=str(self.folder),
+            resume=self._resume,
+        )
+        signals.urgent = True  # all that follows can be done again from the checkpoint
+        if signals.number or system.stopped_elsewhere:
+            signals.urgent = False
+            raise Interrupted
+        run = system.assess()
         seconds = self._checkpoint.earlier_seconds + (run.result.seconds or 0.0)
         result = replace(run.result, seconds=seconds)
         if self._pruning.pruned:
@@ -109,21 +128,21 @@ class Execution:
     def _write_interrupted(self) -> int:
         """There is no verdict, since a scheduler allows only seconds."""
         number = signal.Signals(self.signals.number or signal.SIGTERM)
-        method = self._leave.method
-        when = "after training" if method.finished else f"at epoch {method.epoch}"
+        stepper = self._system.stepper
+        when = "after training" if stepper.finished else f"at epoch {stepper.epoch}"
         remedy = shlex.quote(f"resume={self.folder}")
         message = f"{number.name} stopped the run {when}. Go on with: neural-ivp {remedy}"
-        costs = method.metrics.table()["cost"]
+        costs = stepper.metrics.table()["cost"]
         result = Result(
             "interrupted",
             message,
             self.settings.tolerance,
             cost=float(costs[-1]) if len(costs) else None,
-            epochs=method.epoch,
+            epochs=stepper.epoch,
             seconds=self._checkpoint.seconds,
         )
         write_result(result, self.folder)
-        write_atomically(self.folder / "metrics.csv", metrics_csv(method.metrics))
+        write_atomically(self.folder / "metrics.csv", metrics_csv(stepper.metrics))
         self._say(f"Interrupted. {message}")
         return 128 + number
 

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-from neural_ivp.runs.signals import Interrupted, Signals
+from neural_ivp.runs.signals import Signals
 from neural_ivp.solvers.interval.base import IntervalStepper
 from neural_ivp.solvers.stepper import Stepper
 
@@ -34,26 +34,11 @@ class Pruning(Callback):
         self.pruned = False
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
-        method = cast(Stepper, pl_module.method)
-        if self._prune is None or method.finished or not isinstance(method, IntervalStepper):
+        stepper = cast(Stepper, pl_module.stepper)
+        if self._prune is None or stepper.finished or not isinstance(stepper, IntervalStepper):
             return
-        epoch, epochs = method.epoch, method.settings.epochs
+        epoch, epochs = stepper.epoch, stepper.settings.epochs
         if epoch * _REPORTS // epochs > (epoch - 1) * _REPORTS // epochs:
-            error = method.judge(method.trajectory()).error
+            error = stepper.judge(stepper.trajectory()).error
             self.pruned = bool(self._prune(epoch, math.inf if math.isnan(error) else float(error)))
             trainer.should_stop |= self.pruned
-
-
-class LeaveIfInterrupted(Callback):
-    """Skips the verdict on an interrupted run. It must come after the checkpoint's callback."""
-
-    def __init__(self, signals: Signals, pruning: Pruning) -> None:
-        self._signals, self._pruning = signals, pruning
-
-    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self.method = cast(Stepper, pl_module.method)
-        self._signals.urgent = True  # all that follows can be done again from the checkpoint
-        # Where training stopped for no reason that this rank knows, another one had the signal.
-        if self._signals.number or not (self.method.finished or self._pruning.pruned):
-            self._signals.urgent = False
-            raise Interrupted

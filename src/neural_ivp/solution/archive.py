@@ -2,6 +2,7 @@
 
 import io
 import os
+import pickle
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,11 @@ def read_archive(path: PathLike, kind: str, version: int) -> dict[str, Any]:
             raise ValueError
         buffer.seek(0)
         content = torch.load(buffer, map_location="cpu", weights_only=True)
+    except pickle.UnpicklingError:
+        raise InputError(
+            f"{path}: this holds objects other than tensors and plain data. Opening them could run "
+            f"code, so it is not read as a {kind}."
+        ) from None
     except Exception:  # each layer of the format has its own exceptions for broken input
         raise InputError(f"{path}: this is damaged, or is not a {kind}.") from None
     if not isinstance(content, dict) or content.get("kind") != kind:

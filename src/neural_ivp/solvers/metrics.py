@@ -48,6 +48,10 @@ class Metrics:
     def replace(self, rows: Array) -> None:
         self._store, self._count = rows.copy(), len(rows)
 
+    def last(self) -> dict[str, float]:
+        """The last row by name, or nothing if there is none."""
+        return dict(zip(self.columns, self.rows[-1].tolist(), strict=True)) if self._count else {}
+
     def table(self) -> dict[str, Array]:
         """The columns by name. A value that doesn't apply is NaN."""
         return dict(zip(self.columns, self.rows.T.copy(), strict=True))

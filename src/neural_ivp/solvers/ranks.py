@@ -26,6 +26,12 @@ class Ranks:
     rank: int = 0
     size: int = 1
     by_srun: bool = False  # whether each rank runs the whole command, or rank 0 started the rest
+    reaches_host: bool = True  # whether the process group takes the CPU's tensors; NCCL doesn't
+
+    @property
+    def _post(self) -> torch.device:
+        """Where a message must lie to be sent."""
+        return torch.device("cpu") if self.reaches_host else self.device
 
     def share(self, points: int) -> slice:
         """This rank's part of the grid. The parts differ by one point at most."""
@@ -35,9 +41,9 @@ class Ranks:
         """The sum over all ranks."""
         if self.size == 1:
             return values
-        total = torch.tensor(values, device="cpu")
+        total = torch.tensor(values, device=self._post)
         dist.all_reduce(total)
-        return total.numpy()
+        return total.numpy(force=True)
 
     def add_in_place(self, tensors: Sequence[Tensor]) -> None:
         """Replace each tensor by its sum over all ranks, in one message."""
@@ -52,7 +58,7 @@ class Ranks:
         """Whether it holds on any rank."""
         if self.size == 1:
             return flag
-        count = torch.tensor(int(flag), device="cpu")
+        count = torch.tensor(int(flag), device=self._post)
         dist.all_reduce(count)
         return bool(count)
 
@@ -60,5 +66,5 @@ class Ranks:
         """Rank 0's value."""
         box: list[Any] = [value]
         if self.size > 1:
-            dist.broadcast_object_list(box, device=torch.device("cpu"))
+            dist.broadcast_object_list(box, device=self._post)
         return box[0]

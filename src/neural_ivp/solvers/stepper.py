@@ -3,17 +3,31 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import torch
+from torch import Tensor
 
 from neural_ivp._causes import Miss
+from neural_ivp._errors import InputError
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks, Weights
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.metrics import Metrics, summarise_rows
+from neural_ivp.solvers.ranks import Ranks
+
+Update = Callable[[torch.optim.Optimizer, Callable[[], Any] | None], Any]
+"""Takes a step of an optimiser, with the closure that evaluates the cost if it needs one."""
+
+
+class ExtraCost(NamedTuple):
+    """A user's own term of the cost."""
+
+    term: Callable[[Tensor], Tensor]  # of the whole grid's times
+    parameters: list[Tensor]  # its own, to be trained beside the weights
 
 
 class Assessment(Protocol):
@@ -66,10 +80,12 @@ class Stepper(ABC):
         self.networks = self.build_networks()
         self.judge = judge
         self.epoch = 0
-        self.finished = False
+        self._stopped = False
         self.miss: Miss | None = None
-        # A driver may put its own in place of this, as Lightning's hooks need.
-        self.backpropagate: Callable[[torch.Tensor], None] = torch.Tensor.backward
+        self.ranks = Ranks(torch.device("cpu"))
+        # A driver may put its own in place of these, as Lightning's hooks need.
+        self.backpropagate: Callable[[Tensor], Any] = Tensor.backward
+        self.update: Update = lambda optimiser, closure: optimiser.step(closure)
 
     def build_networks(self) -> CoupledNetworks:
         """A network for each coordinate. A stepper may return `shared_network` instead."""
@@ -91,12 +107,36 @@ class Stepper(ABC):
         """What a driver calls, until `finished` is set."""
         self.step()
         self.epoch += 1
-        if self.epoch >= self.settings.epochs:
-            self.finished = True
+
+    @property
+    def finished(self) -> bool:
+        """Whether it has stopped by itself, or has used up its epochs."""
+        return self._stopped or self.epoch >= self.settings.epochs
+
+    def share(self, ranks: Ranks) -> None:
+        """Under a Trainer, this follows `prepare` and gives the device and the other ranks."""
+        self.ranks = ranks
+
+    def add_cost(self, extra: ExtraCost) -> None:
+        """Called before `prepare`."""
+        raise InputError(
+            f"extra_cost: {self.settings.optimiser.name} solves for the equations' own residuals, "
+            'and can take no other term. Use optimiser="adam" or "lbfgs".'
+        )
 
     def trajectory(self) -> Trajectory:
         """The path as it now is."""
         return self.outcome().trajectory
+
+    def jets(self, t: Tensor) -> Tensor:
+        """Position, velocity and acceleration, (3, coordinates, t). NaN where not yet solved."""
+        trajectory, times = self.trajectory(), t.numpy(force=True)
+        low, high = trajectory.time
+        slack = 2 * np.finfo(np.float32).eps * (high - low)  # `t` may have been float32
+        solved = (low - slack <= times) & (times <= high + slack) & (self.epoch > 0)
+        jets = np.full((3, len(self.problem.coordinates), len(times)), np.nan)
+        jets[..., solved] = trajectory(times[solved])
+        return torch.from_numpy(jets)
 
     @property
     def progress(self) -> float:
@@ -104,14 +144,14 @@ class Stepper(ABC):
         return self.epoch / self.settings.epochs
 
     def stop(self, miss: Miss | None = None) -> None:
-        self.finished, self.miss = True, miss
+        self._stopped, self.miss = True, miss
 
     def state_dict(self) -> dict[str, Any]:
         """All that `prepare` doesn't rebuild, as tensors and plain data, between two epochs."""
         weights = self.networks.weights().tensors() if self.on_device else []
         return {
             "epoch": self.epoch,
-            "finished": self.finished,
+            "finished": self._stopped,
             "cause": self.miss and tuple(self.miss),
             "metrics": torch.tensor(self.metrics.rows),
             "weights": [tensor.detach() for tensor in weights],
@@ -119,7 +159,7 @@ class Stepper(ABC):
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """After `prepare`, go on from `state` exactly as the run that gave it would have."""
-        self.epoch, self.finished, cause = state["epoch"], state["finished"], state["cause"]
+        self.epoch, self._stopped, cause = state["epoch"], state["finished"], state["cause"]
         if isinstance(cause, str):  # format 1 kept only the message
             cause = "unresolved", cause
         self.miss = cause and Miss(*cause)

@@ -1,1 +1,1 @@
-"""The cost, and the optimisers that minimise it through Lightning."""
+"""Run a stepper under Lightning: the module, its data, the command's Trainer and the devices."""

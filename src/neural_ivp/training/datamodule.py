@@ -1,27 +1,61 @@
-"""The LightningDataModule."""
+"""The LightningDataModule. There is no training data: the only batch is the time grid."""
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 
+import torch
 from lightning.pytorch import LightningDataModule
+from torch import Tensor
 
-from neural_ivp.solvers.grid import TimeGrid
+from neural_ivp._errors import InputError
 
 
 class TimeGridDataModule(LightningDataModule):
-    """Hands the whole grid to every training step, until the optimiser stops.
+    """The grid on which a `System` is trained. An epoch is one batch: the whole grid.
 
-    One of our epochs is one Lightning step: a Lightning epoch costs more than a small network does.
+    Args:
+        N_T: The number of steps, of the interval or of each window.
+        spacing: "uniform" or "chebyshev".
+
+    What is left out is the `System`'s own setting.
     """
 
-    def __init__(self, spacing: str, steps: int) -> None:
+    __module__ = "neural_ivp"
+
+    def __init__(self, N_T: int | None = None, spacing: str | None = None) -> None:  # noqa: N803
         super().__init__()
-        self.grid = TimeGrid.build(spacing, steps)
+        # A logger gets the grid from the System, and refuses two values of one name.
+        self.save_hyperparameters(
+            {"N_T": N_T if N_T is None else _plain(N_T), "spacing": spacing}, logger=False
+        )
 
-    def train_dataloader(self) -> Iterator[TimeGrid]:
-        return itertools.repeat(self.grid)
+    def train_dataloader(self) -> "OneBatch":
+        if self.trainer is None:
+            raise InputError("The grid depends on the System. Give both to Trainer.fit.")
+        loader: OneBatch = self.trainer.lightning_module.train_dataloader()
+        return loader
 
-    def transfer_batch_to_device(
-        self, batch: TimeGrid, device: object, dataloader_idx: int
-    ) -> TimeGrid:
-        return batch  # the grid never changes, so an optimiser moves what it needs once
+
+def _plain(number: object) -> object:
+    return number.item() if hasattr(number, "item") else number
+
+
+@dataclass(frozen=True)
+class Endless:
+    """Yields the grid, as fractions of the interval, until the stepper stops."""
+
+    fractions: Tensor
+
+    def __iter__(self) -> Iterator[Tensor]:
+        return itertools.repeat(self.fractions)
+
+
+class OneBatch(Endless):
+    """Yields the grid once. A DataLoader is slower, and under DDP it would get a sampler."""
+
+    def __iter__(self) -> Iterator[torch.Tensor]:
+        yield self.fractions
+
+    def __len__(self) -> int:
+        return 1

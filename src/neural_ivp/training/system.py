@@ -1,55 +1,161 @@
-"""The LightningModule. Every system is this one class, built from its problem."""
+"""The public LightningModule. Every system is this one class, built from its problem."""
 
+from dataclasses import replace
 from typing import Any
 
-from lightning.fabric.utilities import move_data_to_device
-from lightning.pytorch import LightningModule
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
 
+from neural_ivp._errors import InputError
+from neural_ivp.config.compatibility import settings_for
+from neural_ivp.config.compose import compose_options
+from neural_ivp.config.options import prepare
+from neural_ivp.config.registry import SOLVERS
+from neural_ivp.config.selection import Source
 from neural_ivp.config.settings import Settings
-from neural_ivp.problem import Problem
-from neural_ivp.solvers.driver import build_stepper
-from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.interval.base import IntervalStepper
-from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.solvers.stepper import Judge, Stepper
+from neural_ivp.solution.solution import Solution
+from neural_ivp.solvers.stepper import ExtraCost
+from neural_ivp.training.hyperparameters import plain, portable, without_edits
+from neural_ivp.training.stepping import Prepared, Stepping
+from neural_ivp.training.user_trainer import epochs_left, options_of, ranks_of
+
+_CHOSEN = ("N_T", "spacing", "precision")  # what a Trainer and its DataModule may have changed
 
 
-class System(LightningModule):
-    """A network for each coordinate, and the optimiser that minimises their shared cost."""
+class System(Stepping):
+    """A problem's networks, and the optimiser that minimises their cost, as a LightningModule.
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Settings,
-        judge: Judge,
-        ranks: Ranks,
-    ) -> None:
-        super().__init__()
-        self.ranks = ranks
-        self.automatic_optimization = False
-        self.method: Stepper = build_stepper(problem, settings, judge)
-        if self.method.on_device:
-            self.networks = self.method.networks
-        self.method.backpropagate = self.manual_backward
+    An epoch is one step on the whole grid. Unless `epochs` is given, the Trainer's limit takes
+    its place, and the learning rate's schedule ends there.
 
-    def configure_optimizers(self) -> Any:
-        return self.method.prepare(self.trainer.datamodule.grid) or None  # type: ignore[attr-defined]
+    Args:
+        problem: A built-in system's name, the path of a problem file, or a dict in its format.
+        **options: As for `solve`. Devices, callbacks and loggers belong to the Trainer.
+
+    Attributes:
+        networks: A ModuleDict, with each coordinate's network under its name.
+
+    Raises:
+        InputError: The problem or an option can't be used.
+    """
+
+    __module__ = "neural_ivp"
+
+    def __init__(self, problem: Source | Prepared, **options: Any) -> None:
+        if isinstance(problem, Prepared):
+            super().__init__(problem.problem, problem.settings, problem.ranks)
+            self._options: dict[str, Any] | None = None  # the command has chosen everything
+            self.save_hyperparameters(problem.hyperparameters)
+            return
+        for key in options:
+            if key.split(".")[0] in ("trainer", "callbacks", "logger"):
+                raise InputError(f"{key}: a System leaves this to its Trainer. Set it there.")
+        super().__init__(*prepare(problem, plain(options)))
+        self._options = without_edits(plain(options))
+        self.save_hyperparameters()
+        self._rebuild(self.settings)
+
+    def forward(self, t: ArrayLike | Tensor) -> Tensor:
+        """The positions at times `t`, as a float64 tensor (len(t), coordinates).
+
+        It can be differentiated twice by `t`, and once by the weights where all are trained.
+        With `gauss_newton` it is NaN outside the windows that are solved so far.
+        """
+        t, (position, velocity, acceleration) = self._jets(t)
+        if not t.requires_grad:
+            return position
+        shift = (t - t.detach())[:, None]  # zero, but it gives autograd the exact derivatives
+        return position + shift * (velocity + shift / 2 * acceleration)
+
+    def velocity(self, t: ArrayLike | Tensor) -> Tensor:
+        """The velocities, shaped like the positions. They can be differentiated once by `t`."""
+        t, (_, velocity, acceleration) = self._jets(t)
+        return velocity + (t - t.detach())[:, None] * acceleration if t.requires_grad else velocity
+
+    def extra_cost(self, t: Tensor) -> Tensor:
+        """Override this to add a term to the cost: one number, from the grid's times `t`.
+
+        Compute it from `self(t)` and `self.velocity(t)`. Any parameters that the subclass adds
+        are trained too. It needs a first-order optimiser, or `lbfgs`.
+        """
+        return t.new_zeros(())
+
+    def solution(self) -> Solution:
+        """The networks as they now are, with the verdict that `solve` would give them."""
+        return self.assess().solution
+
+    def setup(self, stage: str) -> None:
+        """Take the device, the ranks, the grid and the precision from the Trainer."""
+        if stage != "fit":
+            return
+        if self._options is not None:
+            self._choose(options_of(self.trainer))
+            self._ranks = ranks_of(self.trainer)
+            self._limit_epochs(self._epoch + (epochs_left(self.trainer) or 0))
+        super().setup(stage)
 
     def on_train_start(self) -> None:
-        """All ranks start from rank 0's state, into which a callback may have put a checkpoint."""
-        method, ranks = self.method, self.ranks
-        if ranks.size > 1:
-            assert isinstance(method, IntervalStepper)  # the settings refuse any other
-            method.load_state_dict(ranks.first(move_data_to_device(method.state_dict(), "cpu")))
-            method.share(ranks)
-        self._agree_to_stop()
+        if self._options is not None and (left := epochs_left(self.trainer)) is not None:
+            self._limit_epochs(self._epoch + left)  # by now `ckpt_path` has set the counters
+        super().on_train_start()
 
-    def training_step(self, grid: TimeGrid) -> None:
-        self.method.run_epoch()
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["chosen"] = {key: getattr(self.settings, key) for key in (*_CHOSEN, "epochs")}
+        checkpoint[self.CHECKPOINT_HYPER_PARAMS_KEY] = portable(self.hparams, self.problem)
 
-    def on_train_batch_end(self, *_: Any) -> None:
-        self._agree_to_stop()
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if self._options is not None and (chosen := checkpoint.get("chosen")):
+            if self._trainer is not None and self.trainer.state.fn == "fit":
+                self._check_grid(chosen["N_T"], chosen["spacing"], self.settings)
+            else:
+                self._stepper = self._saved = None
+                self._choose(chosen)
+            self._limit_epochs(chosen["epochs"])
+        super().on_load_checkpoint(checkpoint)
 
-    def _agree_to_stop(self) -> None:
-        """This runs after the callbacks, any of which may have asked to stop, on any rank."""
-        self.trainer.should_stop = self.ranks.any(self.method.finished or self.trainer.should_stop)
+    def _extra(self) -> ExtraCost | None:
+        if type(self).extra_cost is System.extra_cost:
+            return None
+        own = [p for name, p in self.named_parameters() if not name.startswith("networks.")]
+        return ExtraCost(self.extra_cost, own)
+
+    def _choose(self, changes: dict[str, Any]) -> None:
+        """Change settings, with the checks that they would have had as options."""
+        kept = {key: getattr(self.settings, key) for key in _CHOSEN}
+        changes = {key: value for key, value in changes.items() if key != "epochs"}
+        config = compose_options((self._options or {}) | kept | changes)
+        settings = settings_for(config, self.problem)
+        if self._epoch:
+            self._check_grid(self.settings.N_T, self.settings.spacing, settings)
+        self.settings = settings
+
+    def _check_grid(self, steps: int, spacing: str, settings: Settings) -> None:
+        """Training on the whole interval can go on with another N_T. Nothing else can change."""
+        whole = SOLVERS[self.problem.task, settings.optimiser.name].whole_interval
+        if spacing != settings.spacing or (steps != settings.N_T and not whole):
+            raise InputError(
+                f"{settings.optimiser.name} began on another grid, and must go on with it. Use "
+                f"TimeGridDataModule(N_T={steps}, spacing={spacing!r}), or a new System."
+            )
+
+    def _limit_epochs(self, epochs: int) -> None:
+        if "epochs" not in (self._options or {}) and epochs:
+            self.settings = replace(self.settings, epochs=epochs)
+            if self._stepper is not None:
+                self._stepper.settings = replace(self._stepper.settings, epochs=epochs)
+
+    def _jets(self, t: ArrayLike | Tensor) -> tuple[Tensor, Tensor]:
+        """The times, and position, velocity and acceleration there: (3, len(t), coordinates)."""
+        try:
+            times = torch.as_tensor(t, dtype=torch.float64)
+        except (TypeError, ValueError, RuntimeError):
+            times = None
+        if times is None or sum(size > 1 for size in times.shape) > 1:
+            raise InputError(
+                "t must be a number, or a one-dimensional list, array or tensor of them."
+            )
+        times = times.reshape(-1)
+        jets = self.stepper.jets(times.detach())[:, : self.problem.visible]
+        return times, jets.transpose(1, 2).to(times.device)

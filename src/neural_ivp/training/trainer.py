@@ -1,4 +1,4 @@
-"""Run `Trainer.fit`, quietly, and leave the process as it was."""
+"""The Trainer of the command: it runs quietly, and leaves the process as it was."""
 
 import logging
 import signal
@@ -7,43 +7,43 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
-from typing import NoReturn
-from unittest.mock import patch
+from typing import Any
 
 import torch
+from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch import Callback, Trainer
+from lightning.pytorch.callbacks import Checkpoint, ProgressBar
+from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
-from lightning.pytorch.trainer.connectors import callback_connector
 
+from neural_ivp._errors import InputError
 from neural_ivp.config.settings import Settings
-from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
+from neural_ivp.solution.run import Run
 from neural_ivp.solvers.driver import Observer
+from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.solvers.stepper import Judge, Stepper
 from neural_ivp.solvers.threads import limit_threads
-from neural_ivp.training.callbacks import Observing
-from neural_ivp.training.datamodule import TimeGridDataModule
+from neural_ivp.training.callbacks import CheckMonitors, Observing
+from neural_ivp.training.configured import configured_callbacks
+from neural_ivp.training.datamodule import Endless, TimeGridDataModule
 from neural_ivp.training.launch import launch
+from neural_ivp.training.stepping import Prepared
 from neural_ivp.training.system import System
 
 
-def train(
+def train_and_assess(
     problem: Problem,
     settings: Settings,
-    judge: Judge,
     callbacks: Sequence[Callback] = (),
     ranks: Ranks | None = None,
     observer: Observer | None = None,
-) -> Stepper:
-    """Train the networks of `problem`. A callback finds the optimiser at `pl_module.method`.
-
-    `ranks` are from `connect`, for a caller that needs them before or after training.
-    """
-    if observer:
-        callbacks = [Observing(observer), *callbacks]
+) -> Run:
+    """A run with no folder. `ranks` are from `connect`, for a caller that keeps them."""
+    callbacks = [*callbacks, *configured_callbacks(settings)]
     with connect(problem, settings) if ranks is None else nullcontext(ranks) as connected:
-        return _train(problem, settings, judge, callbacks, connected)
+        system = train(Prepared(problem, settings, connected), callbacks, observer=observer)
+    return system.assess()
 
 
 def connect(problem: Problem, settings: Settings) -> AbstractContextManager[Ranks]:
@@ -54,68 +54,85 @@ def connect(problem: Problem, settings: Settings) -> AbstractContextManager[Rank
 def follow(
     problem: Problem, settings: Settings, ranks: Ranks, callbacks: Sequence[Callback] = ()
 ) -> None:
-    """Take the part of a rank other than 0 in its `train`."""
-    with limit_threads(settings.trainer.threads):
-        _train(problem, settings, _leave_to_rank_zero, callbacks, ranks)
+    """Take the part of a rank other than 0, which has none of the config's callbacks."""
+    train(Prepared(problem, settings, ranks), callbacks)
 
 
-def _leave_to_rank_zero(trajectory: Trajectory, problem: Problem | None = None) -> NoReturn:
-    raise AssertionError("Only rank 0 judges.")
+def train(
+    prepared: Prepared,
+    callbacks: Sequence[Callback] = (),
+    loggers: Sequence[Logger] = (),
+    observer: Observer | None = None,
+    *,
+    plugins: Sequence[Any] = (),
+    folder: str | None = None,
+    resume: str | None = None,
+) -> System:
+    """Fit a System on this rank's device, from the checkpoint `resume` if there is one.
 
-
-def _train(
-    problem: Problem,
-    settings: Settings,
-    judge: Judge,
-    callbacks: Sequence[Callback],
-    ranks: Ranks,
-) -> Stepper:
-    device = ranks.device
-    with _quiet(), _interruptible(), torch.inference_mode(False), torch.enable_grad():
-        system = System(problem, settings, judge, ranks)
-        with _without_foreign_callbacks():
+    Lightning's epochs and its logging cost about as much as a small network does. So unless the
+    config has callbacks or loggers, which need them, the run is one endless epoch of many steps.
+    """
+    settings, device = prepared.settings, prepared.ranks.device
+    by_epochs = prepared.ranks.rank == 0 and bool(settings.callbacks or loggers)
+    has_bar = any(isinstance(each, ProgressBar) for each in callbacks)
+    callbacks = [*callbacks, CheckMonitors()] if by_epochs else callbacks
+    if observer and not has_bar:
+        callbacks = [Observing(observer), *callbacks]
+    with limit_threads(settings.trainer.threads), torch.inference_mode(False), torch.enable_grad():
+        system = System(prepared)
+        with _quiet(), _misconfiguration():
             trainer = Trainer(
                 accelerator=device.type,
                 devices=1 if device.index is None else [device.index],
                 # Else any run inside a SLURM job is taken for a rank.
-                plugins=[LightningEnvironment()],
-                max_epochs=1,
+                plugins=[LightningEnvironment(), *plugins],
+                max_epochs=-1,
                 callbacks=list(callbacks),
-                logger=False,
-                enable_checkpointing=False,
-                enable_progress_bar=False,
+                logger=list(loggers) or False,
+                log_every_n_steps=1,
+                default_root_dir=folder,
+                enable_checkpointing=any(isinstance(each, Checkpoint) for each in callbacks),
+                enable_progress_bar=has_bar,
                 enable_model_summary=False,
             )
         # Lightning has no option for this, and answers SIGTERM by exiting with status 0.
         trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
-        trainer.fit(system, datamodule=TimeGridDataModule(settings.spacing, settings.N_T))
-        system.to(device)  # Lightning moves the weights to the CPU, away from the grid
-        return system.method
+        fractions = TimeGrid.build(settings.spacing, settings.N_T).fractions
+        data = TimeGridDataModule() if by_epochs else Endless(torch.tensor(fractions, device=device))
+        # What a user's callback has to say must be heard.
+        with _quiet(all_but_callbacks=by_epochs), _interruptible(), _misconfiguration():
+            trainer.fit(system, data, ckpt_path=resume)
+        return system
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def _quiet(all_but_callbacks: bool = False) -> Iterator[None]:
     # Disabled, not given a level: each change of a level visits every logger in the process.
     loggers = [
         logger
         for name, logger in list(logging.root.manager.loggerDict.items())
         if name.startswith("lightning") and isinstance(logger, logging.Logger)
-        if not logger.disabled
+        if not logger.disabled and not (all_but_callbacks and ".callbacks." in name)
     ]
     for logger in loggers:
         logger.disabled = True
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module=r"lightning\.|torch\.")
+            spared = r"(?!pytorch\.callbacks)" if all_but_callbacks else ""
+            warnings.filterwarnings("ignore", module=rf"lightning\.{spared}|torch\.")
             yield
     finally:
         for logger in loggers:
             logger.disabled = False
 
 
-def _without_foreign_callbacks() -> AbstractContextManager[object]:
-    """Each Trainer searches all installed packages for callbacks: a third of a short solve."""
-    return patch.object(callback_connector, "_load_external_callbacks", lambda _: [], create=True)
+@contextmanager
+def _misconfiguration() -> Iterator[None]:
+    try:
+        yield
+    except MisconfigurationException as error:
+        raise InputError(f"callbacks: Lightning refuses these: {error}") from None
 
 
 @contextmanager

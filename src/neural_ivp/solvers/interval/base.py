@@ -1,6 +1,7 @@
 """The cost on the whole interval, as the paper has it, and what its optimisers share."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from torch import Tensor
 
 from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
+from neural_ivp._errors import InputError
 from neural_ivp.networks.coupled import Weights
 from neural_ivp.networks.initialisation import initialise
 from neural_ivp.networks.trajectory import Trajectory
@@ -16,7 +18,7 @@ from neural_ivp.solvers.cost import Cost, Weighting
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.metrics import Metrics, is_summarised, residual_columns, residual_row
 from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.solvers.stepper import Outcome, Stepper
+from neural_ivp.solvers.stepper import ExtraCost, Outcome, Stepper
 
 _KEEP_EVERY = 100  # epochs between copies of the weights, which outlive a divergence
 _RELU_PATIENCE = 500
@@ -41,6 +43,7 @@ class IntervalStepper(Stepper):
     """
 
     judge_every = 100
+    extra: ExtraCost | None = None
 
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         problem, scales = self.problem, self.problem.scales
@@ -108,12 +111,37 @@ class IntervalStepper(Stepper):
             cost = self._cost(equation, initial)
         return Evaluation(cost, equation, initial, state)
 
+    def with_extra(self, evaluation: Evaluation) -> Evaluation:
+        """Add the user's term. Each member of an ensemble counts it, and the ranks share it."""
+        if self.extra is None:
+            return evaluation
+        term = self.extra.term(self._tensor(self.times))
+        if not isinstance(term, Tensor) or term.numel() != 1:
+            got = f"shape {tuple(term.shape)}" if isinstance(term, Tensor) else repr(term)
+            raise InputError(f"extra_cost must return a tensor of one number, but gave {got}.")
+        share = self.settings.ensemble / self.ranks.size
+        return evaluation._replace(cost=evaluation.cost + share * term.sum())
+
+    def jets(self, t: Tensor) -> Tensor:
+        problem = self.problem
+        inputs = ((t - problem.initial_time) / problem.scales.time).to(self.inputs)
+        return (self.networks(inputs) * self._units).mean(dim=2)
+
+    def extra_parameters(self) -> list[Tensor]:
+        return [p for p in self.extra.parameters if p.requires_grad] if self.extra else []
+
     def backward(self, evaluation: Evaluation) -> None:
         """Give each weight the gradient of the whole cost, whichever ranks hold its terms."""
         self.backpropagate(evaluation.cost)
         if self.ranks.size > 1:
-            gradients = [p.grad for p in self.networks.parameters() if p.grad is not None]
-            self.ranks.add_in_place(gradients)
+            trained = (*self.networks.parameters(), *self.extra_parameters())
+            self.ranks.add_in_place([p.grad for p in trained if p.grad is not None])
+
+    def whole_cost(self, evaluation: Evaluation) -> Tensor:
+        """The sum over the ranks, whose line searches must see the same numbers."""
+        cost = evaluation.cost.detach().clone()
+        self.ranks.add_in_place([cost])
+        return cost
 
     def record(self, evaluation: Evaluation) -> bool:
         """Add this epoch's row, and stop if it is time to. Returns whether to go on."""
@@ -200,7 +228,7 @@ class IntervalStepper(Stepper):
 
     def _row(self, evaluation: Evaluation) -> Array:
         """Metrics of an ensemble are the means over its members."""
-        cost, equation, initial, state = (part.numpy(force=True) for part in evaluation)
+        cost, equation, initial, state, *shown = _to_host([*evaluation, *self._shown_weights()])
         members, scales = self.settings.ensemble, self.problem.scales
         times, weights = self.times[self._part], self.weights[self._part]
         with np.errstate(all="ignore"):
@@ -224,7 +252,7 @@ class IntervalStepper(Stepper):
             ]
             if self._has_action_sum():
                 parts.append(sums[2:3])
-            parameters = self._parameter_metrics()
+            parameters = self._parameter_metrics(shown)
             if is_summarised(self.problem):
                 parameters = [values.max(keepdims=True) for values in parameters]
             return np.concatenate((*parts, *parameters))
@@ -239,19 +267,30 @@ class IntervalStepper(Stepper):
         finally:
             self.share(ranks)
 
-    def _parameter_metrics(self) -> list[Array]:
-        networks = self.networks.networks()
-        if self.settings.depth:  # ρ's geometric mean over the layers
-            logs = np.array([network.log_rho.numpy(force=True) for network in networks])
-            return [np.exp(logs.sum(axis=(1, 2)) / logs[0].size)]
+    def _shown_weights(self) -> list[Tensor]:
+        """Those that the metrics show: each coordinate's ρ, or the linear networks' w and b."""
+        if self.settings.depth:
+            return [network.log_rho for network in self.networks.networks()]
         weights = self._copy_weights()
+        return [weights.matrices[0], weights.biases[0]]
+
+    def _parameter_metrics(self, shown: list[Array]) -> list[Array]:
+        if self.settings.depth:  # ρ's geometric mean over the layers
+            logs = np.array(shown)
+            return [np.exp(logs.sum(axis=(1, 2)) / logs[0].size)]
         metrics = []
-        for tensor, unit in (
-            (weights.matrices[0], self.units[1]),
-            (weights.biases[0], self.units[0]),
-        ):
-            values = tensor.numpy(force=True).reshape(len(networks), -1) * unit[:, None]
+        for array, unit in zip(shown, self.units[1::-1], strict=True):
+            values = array.reshape(len(unit), -1) * unit[:, None]
             metrics.append(values.mean(axis=1))
             if self.settings.ensemble > 1:
                 metrics += [values.min(axis=1), values.max(axis=1)]
         return metrics
+
+
+def _to_host(tensors: Sequence[Tensor]) -> list[Array]:
+    """The tensors as arrays. Each copy from a GPU waits for it, so they travel together."""
+    if tensors[0].is_cpu:
+        return [tensor.numpy(force=True) for tensor in tensors]
+    joined = torch.cat([tensor.detach().flatten().double() for tensor in tensors]).cpu()
+    parts = joined.split([tensor.numel() for tensor in tensors])
+    return [part.view(tensor.shape).numpy() for part, tensor in zip(parts, tensors, strict=True)]

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.interval.base import Evaluation, IntervalStepper
+from neural_ivp.solvers.stepper import ExtraCost
 
 
 class LBFGS(IntervalStepper):
@@ -15,6 +16,7 @@ class LBFGS(IntervalStepper):
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         super().prepare(grid)
         self._parameters = [p for p in self.networks.parameters() if p.requires_grad]
+        self._parameters += self.extra_parameters()
         self.optimiser = torch.optim.LBFGS(
             self._parameters,
             lr=self.settings.optimiser.lr or 1.0,
@@ -29,10 +31,13 @@ class LBFGS(IntervalStepper):
         self._last: tuple[Tensor, Evaluation] | None = None
         return [self.optimiser]
 
+    def add_cost(self, extra: ExtraCost) -> None:
+        self.extra = extra
+
     def step(self) -> None:
         start = self._position()
         if self.record(self._differentiate()):
-            self.optimiser.step(self._whole_cost)
+            self.update(self.optimiser, lambda: self.whole_cost(self._differentiate()))
             if torch.equal(start, self._position()):  # the line search found nothing lower
                 self.stop()
 
@@ -43,12 +48,6 @@ class LBFGS(IntervalStepper):
         super().load_state_dict(state)
         self.optimiser.load_state_dict(state["optimiser"])
 
-    def _whole_cost(self) -> Tensor:
-        """Every rank's line search must see the same numbers, to try the same steps."""
-        cost = self._differentiate().cost.detach().clone()
-        self.ranks.add_in_place([cost])
-        return cost
-
     def _position(self) -> Tensor:
         return torch.cat([p.detach().flatten() for p in self._parameters])
 
@@ -58,6 +57,6 @@ class LBFGS(IntervalStepper):
         position = self._position()
         if self._last is None or not torch.equal(position, self._last[0]):
             self.optimiser.zero_grad()
-            self._last = position, self._evaluate()
+            self._last = position, self.with_extra(self._evaluate())
             self.backward(self._last[1])
         return self._last[1]
