@@ -27,7 +27,7 @@ class Watch(Callback):
         self.look, self.seen = look, []
 
     def on_train_batch_end(self, trainer, module, *_):
-        self.seen.append(self.look(module.method))
+        self.seen.append(self.look(module.stepper))
 
 
 @pytest.mark.parametrize(

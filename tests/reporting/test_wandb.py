@@ -13,6 +13,8 @@ import wandb
 import neural_ivp
 from neural_ivp import api
 from neural_ivp.analysis.result import Result, write_result
+from neural_ivp.config.compatibility import settings_for
+from neural_ivp.config.selection import open_problem
 from neural_ivp.config.compose import compose_options
 from neural_ivp.reporting import figures, wandb_log
 from neural_ivp.reporting.folder import write_run
@@ -25,9 +27,9 @@ RANK_ZERO = SimpleNamespace(is_global_zero=True)
 CONFIG = compose_options({"logger": "wandb"})
 
 
-def track(folder, group=None, **logger):
-    settings = api.prepare("harmonic", {"logger": {"name": "wandb", **logger}})[1]
-    return tracking(settings, CONFIG, folder, group)
+def track(folder, group=None, hurried=lambda: False, **logger):
+    config = compose_options({"logger": {"name": "wandb", **logger}})
+    return tracking(settings_for(config, open_problem("harmonic")), CONFIG, folder, group, hurried)
 
 
 def table(rows, columns=("epoch", "cost")):
@@ -43,7 +45,7 @@ def train(tracker, epochs, start=0):
         metrics.extend([epoch, epoch])
         for callback in tracker.callbacks:
             callback.on_train_batch_end(
-                RANK_ZERO, SimpleNamespace(method=SimpleNamespace(metrics=metrics)), None, None, 0
+                RANK_ZERO, SimpleNamespace(stepper=SimpleNamespace(metrics=metrics)), None, None, 0
             )
     return metrics
 

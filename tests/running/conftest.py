@@ -4,7 +4,7 @@ import pytest
 
 from neural_ivp.reporting.folder import write_run
 from neural_ivp.runs import execution
-from neural_ivp.training.system import System
+from neural_ivp.solvers.stepper import Stepper
 
 
 @pytest.fixture(autouse=True)
@@ -17,15 +17,15 @@ def no_figures(monkeypatch):
 @pytest.fixture
 def during(monkeypatch):
     """`during(n, action)` acts once, within the nth epoch. A signal as the action is raised."""
-    actions, step = {}, System.training_step
+    actions, step = {}, Stepper.run_epoch
 
-    def training_step(system, grid):
-        action = actions.pop(system.method.epoch + 1, None)
+    def run_epoch(stepper):
+        action = actions.pop(stepper.epoch + 1, None)
         if isinstance(action, signal.Signals):
             signal.raise_signal(action)
         elif action:
             action()
-        step(system, grid)
+        step(stepper)
 
-    monkeypatch.setattr(System, "training_step", training_step)
+    monkeypatch.setattr(Stepper, "run_epoch", run_epoch)
     return actions.__setitem__

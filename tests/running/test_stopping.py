@@ -58,7 +58,7 @@ def test_signal_ends_the_epoch_and_the_earlier_handler_returns(number, tmp_path,
     ("stage", "trained"),
     [
         ("neural_ivp.runs.job.check", False),
-        ("neural_ivp.pipeline.give_verdict", True),
+        ("neural_ivp.solution.run.give_verdict", True),
         ("neural_ivp.reporting.folder.write_result", True),
     ],
 )

@@ -33,11 +33,10 @@ class CheckMonitors(Callback):
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         if trainer.global_step != 1:
             return
-        columns = pl_module.stepper.metrics.columns
-        known = [*dict.fromkeys([*columns, *trainer.callback_metrics]), "step"]
+        known = [*trainer.callback_metrics, "epoch", "step"]
         for callback in (*trainer.early_stopping_callbacks, *trainer.checkpoint_callbacks):
             name = getattr(callback, "monitor", None)
-            if name is not None and name not in known:
+            if name is not None and name not in known and getattr(callback, "strict", True):
                 raise InputError(
                     f"callbacks: {type(callback).__name__} monitors {name}, which is not logged. "
                     + suggest(name, known)
