@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,6 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import wandb
+from lightning.pytorch import Trainer
+from lightning.pytorch.loggers import WandbLogger
 
 import neural_ivp
 from neural_ivp import api
@@ -16,7 +19,7 @@ from neural_ivp.analysis.result import Result, write_result
 from neural_ivp.config.compatibility import settings_for
 from neural_ivp.config.selection import open_problem
 from neural_ivp.config.compose import compose_options
-from neural_ivp.reporting import figures, wandb_log
+from neural_ivp.reporting import figures, wandb_log, wandb_tracker
 from neural_ivp.reporting.folder import write_run
 from neural_ivp.reporting.wandb_content import history
 from neural_ivp.reporting.wandb_tracker import tracking
@@ -82,7 +85,7 @@ def logged(solved, tmp_path_factory):
         patch.setenv("WANDB_ERROR_REPORTING", "false")
         patch.setenv("WANDB_CONFIG_DIR", str(folder / "config"))
         patch.setattr(figures, "FIGURES", ("action",))
-        with track(folder, "a sweep", project="orbits") as tracker:
+        with track(folder, "a sweep", project="orbits", tags=["a", "b"], run_name="first") as tracker:
             run = solved("harmonic", tracker.callbacks)
             write_run(run, folder)
             tracker.report(run)
@@ -92,6 +95,7 @@ def logged(solved, tmp_path_factory):
 def test_run_has_the_project_the_group_and_the_config(logged):
     first = logged[2].runs[0]
     assert (first.project, first.run_group) == ("orbits", "a sweep")
+    assert (first.display_name, first.tags) == ("first", ["a", "b"])
     config = values(first.config.update)
     assert {key: config[key] for key in CONFIG} == CONFIG
     assert logged[2].exit_codes == [0]
@@ -245,3 +249,39 @@ def test_without_a_logger_nothing_is_written(tmp_path, oscillator):
     with tracking(oscillator.settings, {}, tmp_path, None) as tracker:
         tracker.report(oscillator)
     assert (tracker.callbacks, list(tmp_path.iterdir())) == ([], [])
+
+
+def test_a_signal_ends_the_wait_for_a_slow_upload(tmp_path, monkeypatch, capsys):
+    uploading, uploaded, finish = threading.Event(), threading.Event(), wandb.Run.finish
+    threads = []
+
+    def slow_finish(run, **options):
+        threads.append(threading.current_thread())
+        uploading.set()
+        uploaded.wait(300)
+        finish(run, **options)
+
+    monkeypatch.setattr(wandb.Run, "finish", slow_finish)
+    monkeypatch.setattr(wandb_tracker, "_HURRIED_PATIENCE", 0.01)
+    with track(tmp_path, hurried=uploading.is_set) as tracker:
+        train(tracker, 3)
+    assert "still uploading" in capsys.readouterr().out
+    uploaded.set()
+    threads[0].join()
+    assert len(read(tmp_path).rows) == 3
+
+
+@pytest.mark.filterwarnings("ignore:::lightning")
+def test_lightnings_own_logger_gets_a_systems_metrics_and_hyperparameters(tmp_path):
+    system = neural_ivp.System("pendulum", optimiser="adam", width=6, N_T=16)
+    settings = wandb.Settings(x_disable_stats=True, x_disable_machine_info=True, console="off")
+    logger = WandbLogger(save_dir=tmp_path, offline=True, settings=settings)
+    quiet = {"enable_checkpointing": False, "enable_progress_bar": False}
+    try:
+        Trainer(accelerator="cpu", max_epochs=3, logger=logger, **quiet).fit(system)
+        assert logger.experiment.config["width"] == 6
+        logger.experiment.finish()
+    finally:
+        wandb.teardown()
+    costs = [row["cost"] for row in read(tmp_path).rows]
+    assert costs == system.stepper.metrics.table()["cost"].tolist()

@@ -12,10 +12,9 @@ from torch.utils._pytree import tree_leaves
 
 from neural_ivp import InputError
 from neural_ivp.runs.job import check, run_job
+from neural_ivp.solvers.driver import build_stepper
 from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.ranks import Ranks
 from neural_ivp.training.devices import choose_device
-from neural_ivp.training.system import System
 
 aten = torch.ops.aten
 
@@ -62,6 +61,8 @@ def test_ddp_uses_gpus_where_there_are_some(machine, bound, device, tmp_path, mo
 class Elsewhere(TorchDispatchMode):
     """Makes `meta` act like a GPU: it can be read back, but never mixed with the CPU's tensors."""
 
+    copies = 0  # to the host
+
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         kwargs = kwargs or {}
         tensors = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor)]
@@ -71,6 +72,7 @@ class Elsewhere(TorchDispatchMode):
             if function is aten.equal.default:
                 return False
             if function is aten._to_copy.default and kwargs.get("device") == torch.device("cpu"):
+                self.copies += 1
                 return 0.5 * torch.rand(args[0].shape, dtype=kwargs.get("dtype") or args[0].dtype)
             if function is not aten.copy_.default:
                 assert all(tensor.is_meta or not tensor.dim() for tensor in tensors), function
@@ -96,15 +98,16 @@ def test_no_tensor_is_tied_to_the_cpu(options, tmp_path, monkeypatch):
     monkeypatch.setattr(adam, "_device_dtype_check_for_fused", lambda *_: None)
     problem, settings = check(job(tmp_path, **options))
     verdict = SimpleNamespace(error=0.0, bound=0.0, valid=problem.time)
-    system = System(problem, settings, lambda _: verdict, Ranks(torch.device("meta"))).to("meta")
-    SimpleNamespace(manual_backward=torch.Tensor.backward)
-    method = system.method
-    with Elsewhere(), torch.random.fork_rng(devices=[]):
+    stepper = build_stepper(problem, settings, lambda _: verdict)
+    stepper.networks.to("meta")
+    with Elsewhere() as device, torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)
-        method.prepare(TimeGrid.build(settings.spacing, settings.N_T))
-        method.step()
-        method.load_state_dict(move_data_to_device(method.state_dict(), "cpu"))
-        method.step()
-        trajectory = method.outcome().trajectory
-    assert all(parameter.is_meta for parameter in system.parameters())
+        stepper.prepare(TimeGrid.build(settings.spacing, settings.N_T))
+        stepper.step()
+        stepper.load_state_dict(move_data_to_device(stepper.state_dict(), "cpu"))
+        device.copies = 0
+        stepper.step()
+        assert device.copies == 1 or settings.optimiser.name in ("lbfgs", "levenberg_marquardt")
+        trajectory = stepper.outcome().trajectory
+    assert all(parameter.is_meta for parameter in stepper.networks.parameters())
     assert all(parameter.is_cpu for parameter in trajectory.networks.parameters())

@@ -14,18 +14,24 @@ from running.support import SMALL, follow_each, job, python, result, starts
 
 from neural_ivp import InputError
 from neural_ivp.pipeline import execute
-from neural_ivp.runs.checkpoint import Checkpoint
+from neural_ivp.runs.checkpoint import CheckedIO, Checkpoint
 from neural_ivp.runs.job import check, run_job
 from neural_ivp.training import launch
+from neural_ivp.training.configured import configured_callbacks
+from neural_ivp.training.stepping import Prepared
+from neural_ivp.training.trainer import train
 
 EXACT = SMALL | {"precision": 64}  # and 17 points, which neither two ranks nor three divide
 TWO = {"trainer": "ddp", "trainer.accelerator": "cpu"}
+EARLY_STOPPING = "lightning.pytorch.callbacks.EarlyStopping"
 CASES = [
     EXACT | {"dropout": 0.2, "ensemble": 2, "cost.gamma": 3.0},
     EXACT | {"optimiser": "sgd", "N_T": 2},
     EXACT | {"optimiser": "adagrad", "grid": "chebyshev", "system": "lorenz", "N_T": 16},
     EXACT | {"optimiser": "rmsprop", "cost": "action"},
     EXACT | {"optimiser": "lbfgs"},
+    EXACT | {"optimiser._target_": "torch.optim.LBFGS", "optimiser.max_iter": 2},
+    EXACT | {"callbacks.stop": {"_target_": EARLY_STOPPING, "monitor": "cost", "min_delta": 1e9}},
     EXACT | {"system": "kepler"},  # singular where the networks start
     EXACT | {"early_stop": True, "tolerance": 100.0, "system.time": [0, 1]},
     EXACT | {"optimiser": "sgd", "optimiser.lr": 1e30},
@@ -37,8 +43,8 @@ class StopAt(Callback):
         self.epoch = epoch
 
     def on_train_batch_end(self, trainer, pl_module, *_):
-        pl_module.method.outcome()  # on rank 0 alone, so it must not wait for the others
-        trainer.should_stop |= pl_module.method.epoch == self.epoch
+        pl_module.stepper.outcome()  # on rank 0 alone, so it must not wait for the others
+        trainer.should_stop |= pl_module.stepper.epoch == self.epoch
 
 
 def test_three_ranks_match_one_and_resume_exactly(tmp_path):
@@ -55,10 +61,11 @@ def test_three_ranks_match_one_and_resume_exactly(tmp_path):
             close(shared.result.cost, alone.result.cost)
 
             checkpoint = Checkpoint(tmp_path / "last.ckpt", "", 1e9)
-            execute(*case, [checkpoint, StopAt(5)], ranks)
+            fit = partial(train, Prepared(*case, ranks), plugins=[CheckedIO()])
+            fit([checkpoint, StopAt(5), *configured_callbacks(case[1])])
             checkpoint.read()
             assert checkpoint.epoch == min(5, alone.result.epochs)
-            resumed = execute(*case, [checkpoint], ranks)
+            resumed = fit(configured_callbacks(case[1]), resume=str(checkpoint.path)).assess()
             np.testing.assert_array_equal(resumed.metrics.rows, shared.metrics.rows)
             np.testing.assert_array_equal(resumed.trajectory.layers, shared.trajectory.layers)
 
@@ -96,7 +103,7 @@ from neural_ivp.training.system import System
 from running.support import job
 
 def training_step(system, grid, *, step=System.training_step):
-    if system.method.epoch == 4 and os.environ["SLURM_PROCID"] == "1":
+    if system.stepper.epoch == 4 and os.environ["SLURM_PROCID"] == "1":
         signal.raise_signal(signal.SIGTERM)
     step(system, grid)
 
