@@ -190,7 +190,7 @@ class Pulled(System):
         self.goal, self.own = goal, torch.nn.Parameter(torch.zeros(()))
 
     def extra_cost(self, t):
-        return 1e4 * (self(1.0)[0, 0] - self.goal) ** 2 + (self.own - 3) ** 2
+        return 1e4 * ((self(1.0)[0, 0] - self.goal) ** 2 + (self.own - 3) ** 2)
 
 
 @pytest.mark.parametrize("optimiser", [{"name": "adam", "lr": 0.2}, {"name": "lbfgs"}])
