@@ -10,11 +10,11 @@ OPTIMISERS = {
 }
 
 if __name__ == "__main__":
-    for name, epochs in (("Adam", 5000), ("SOAP", 5000), ("Adam", 20_000)):
+    for name, epochs in (("Adam", 5000), ("SOAP", 5000), ("Adam", 15_000)):
         for seed in range(3):
             started = time.process_time()
             solution = neural_ivp.solve(
-                "henon", optimiser=OPTIMISERS[name], epochs=epochs, seed=seed
+                "henon", optimiser=OPTIMISERS[name], epochs=epochs, width=32, N_T=128, seed=seed
             )
             seconds = time.process_time() - started
             print(

@@ -26,7 +26,13 @@ def execute(
 ) -> Run:
     """Train, then judge. Lightning is imported only for callbacks, a GPU or several ranks."""
     trainer = settings.trainer
-    if callbacks or settings.callbacks or ranks or trainer.accelerator != "cpu" or trainer.ranks > 1:
+    if (
+        callbacks
+        or settings.callbacks
+        or ranks
+        or trainer.accelerator != "cpu"
+        or trainer.ranks > 1
+    ):
         from neural_ivp.training.trainer import train_and_assess
 
         return train_and_assess(problem, settings, callbacks, ranks, observer)

@@ -14,11 +14,10 @@ from lightning.pytorch import Trainer
 from lightning.pytorch.loggers import WandbLogger
 
 import neural_ivp
-from neural_ivp import api
 from neural_ivp.analysis.result import Result, write_result
 from neural_ivp.config.compatibility import settings_for
+from neural_ivp.config.options import compose_options
 from neural_ivp.config.selection import open_problem
-from neural_ivp.config.compose import compose_options
 from neural_ivp.reporting import figures, wandb_log, wandb_tracker
 from neural_ivp.reporting.folder import write_run
 from neural_ivp.reporting.wandb_content import history
@@ -85,7 +84,9 @@ def logged(solved, tmp_path_factory):
         patch.setenv("WANDB_ERROR_REPORTING", "false")
         patch.setenv("WANDB_CONFIG_DIR", str(folder / "config"))
         patch.setattr(figures, "FIGURES", ("action",))
-        with track(folder, "a sweep", project="orbits", tags=["a", "b"], run_name="first") as tracker:
+        with track(
+            folder, "a sweep", project="orbits", tags=["a", "b"], run_name="first"
+        ) as tracker:
             run = solved("harmonic", tracker.callbacks)
             write_run(run, folder)
             tracker.report(run)

@@ -7,7 +7,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from neural_ivp.config.compose import compose_options
+from neural_ivp.config.options import compose_options
 from neural_ivp.runs.job import Job
 from neural_ivp.training.trainer import follow
 

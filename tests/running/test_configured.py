@@ -11,6 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import neural_ivp
 from neural_ivp import InputError
 from neural_ivp.runs.job import resume_job, run_job
+from neural_ivp.training.system import System
 
 LIGHTNING = "lightning.pytorch.callbacks"
 STOP = {"_target_": f"{LIGHTNING}.EarlyStopping", "monitor": "cost", "min_delta": 1e9}
@@ -57,9 +58,19 @@ def test_early_stopping_keeps_its_count_over_a_resumption(killed, tmp_path, duri
 @pytest.mark.parametrize("options", [SMALL, {}, {"network": "linear", "epochs": 5}])
 def test_the_commands_checkpoints_open_as_a_system(options, tmp_path):
     run_job(job(tmp_path, **options, callbacks={"save": SAVE}))
-    assert neural_ivp.System.load_from_checkpoint(tmp_path / "checkpoints/best.ckpt").stepper.epoch
-    system, t = neural_ivp.System.load_from_checkpoint(tmp_path / "last.ckpt"), [0.5, 3.0]
-    np.testing.assert_array_equal(system.solution()(t), neural_ivp.load(tmp_path / "solution.pt")(t))
+    assert System.load_from_checkpoint(tmp_path / "checkpoints/best.ckpt").stepper.epoch
+    system, t = System.load_from_checkpoint(tmp_path / "last.ckpt"), [0.5, 3.0]
+    np.testing.assert_array_equal(
+        system.solution()(t), neural_ivp.load(tmp_path / "solution.pt")(t)
+    )
+
+
+def test_a_run_that_a_callback_stopped_trains_no_more_when_resumed(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(System, "assess", lambda _: signal.raise_signal(signal.SIGTERM))
+        assert run_job(job(tmp_path, **SMALL, callbacks={"stop": STOP | {"patience": 1}})) == 143
+    assert run_job(resume_job(tmp_path)) == 3
+    assert "A callback stopped training at epoch 2" in result(tmp_path)["message"]
 
 
 def test_solve_takes_callbacks_too():

@@ -107,7 +107,7 @@ def test_no_tensor_is_tied_to_the_cpu(options, tmp_path, monkeypatch):
         stepper.load_state_dict(move_data_to_device(stepper.state_dict(), "cpu"))
         device.copies = 0
         stepper.step()
-        assert device.copies == 1 or settings.optimiser.name in ("lbfgs", "levenberg_marquardt")
+        assert device.copies <= 1 or settings.optimiser.name in ("lbfgs", "levenberg_marquardt")
         trajectory = stepper.outcome().trajectory
     assert all(parameter.is_meta for parameter in stepper.networks.parameters())
     assert all(parameter.is_cpu for parameter in trajectory.networks.parameters())

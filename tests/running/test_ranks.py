@@ -23,7 +23,8 @@ from neural_ivp.training.trainer import train
 
 EXACT = SMALL | {"precision": 64}  # and 17 points, which neither two ranks nor three divide
 TWO = {"trainer": "ddp", "trainer.accelerator": "cpu"}
-EARLY_STOPPING = "lightning.pytorch.callbacks.EarlyStopping"
+STOP = {"_target_": "lightning.pytorch.callbacks.EarlyStopping", "monitor": "cost"}
+STOP |= {"min_delta": 1e9, "patience": 6}
 CASES = [
     EXACT | {"dropout": 0.2, "ensemble": 2, "cost.gamma": 3.0},
     EXACT | {"optimiser": "sgd", "N_T": 2},
@@ -31,7 +32,7 @@ CASES = [
     EXACT | {"optimiser": "rmsprop", "cost": "action"},
     EXACT | {"optimiser": "lbfgs"},
     EXACT | {"optimiser._target_": "torch.optim.LBFGS", "optimiser.max_iter": 2},
-    EXACT | {"callbacks.stop": {"_target_": EARLY_STOPPING, "monitor": "cost", "min_delta": 1e9}},
+    EXACT | {"callbacks.stop": STOP},
     EXACT | {"system": "kepler"},  # singular where the networks start
     EXACT | {"early_stop": True, "tolerance": 100.0, "system.time": [0, 1]},
     EXACT | {"optimiser": "sgd", "optimiser.lr": 1e30},

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from neural_ivp.solution.run import Run
 from neural_ivp.reporting.figures import FIGURES
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.tables import plain_row
+from neural_ivp.solution.run import Run
 from neural_ivp.solvers.metrics import Metrics, is_summarised
 from neural_ivp.solvers.threads import limit_threads
 

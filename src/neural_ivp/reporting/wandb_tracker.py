@@ -5,7 +5,6 @@ import secrets
 import shlex
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,12 +16,12 @@ from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
 from neural_ivp.analysis.result import read_result
 from neural_ivp.config.settings import LoggerSettings, Settings
-from neural_ivp.solution.run import Run
 from neural_ivp.reporting import wandb_content, wandb_log
 from neural_ivp.reporting.tables import COUNTERS
 from neural_ivp.reporting.terminal import say
 from neural_ivp.reporting.wandb_login import reason_to_stay_offline
 from neural_ivp.solution.record import read_record
+from neural_ivp.solution.run import Run
 from neural_ivp.solvers.metrics import Metrics
 
 _START_PATIENCE = 30  # seconds
@@ -42,7 +41,10 @@ class Tracker:
 
 @contextmanager
 def tracking(
-    settings: Settings, config: Mapping[str, Any], folder: Path, group: str | None = None,
+    settings: Settings,
+    config: Mapping[str, Any],
+    folder: Path,
+    group: str | None = None,
     hurried: Callable[[], bool] = lambda: False,
 ) -> Iterator[Tracker]:
     """Open the job's W&B run, if `settings` ask for one, and finish it however the job ends.

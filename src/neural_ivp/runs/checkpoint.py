@@ -14,7 +14,11 @@ FORMAT = 2
 _KIND = "neural-ivp checkpoint"
 _REMEDY = "Delete it to start this run again from epoch 0."
 # Format 1 held only the stepper's state, from which the System restores weights and optimisers.
-_NOT_IN_FORMAT_1 = {"pytorch-lightning_version": "2.0.0", "optimizer_states": [], "lr_schedulers": []}
+_NOT_IN_FORMAT_1 = {
+    "pytorch-lightning_version": "2.0.0",
+    "optimizer_states": [],
+    "lr_schedulers": [],
+}
 
 
 class CheckedIO(TorchCheckpointIO):

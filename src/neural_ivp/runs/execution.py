@@ -12,7 +12,6 @@ from lightning.pytorch import Callback
 from neural_ivp._files import write_atomically
 from neural_ivp.analysis.result import RESULT, Result, write_result
 from neural_ivp.config.settings import Settings
-from neural_ivp.solution.run import Run
 from neural_ivp.problem import Problem
 from neural_ivp.reporting.folder import OUTPUTS, write_run
 from neural_ivp.reporting.progress import Progress
@@ -23,8 +22,9 @@ from neural_ivp.reporting.wandb_tracker import tracking
 from neural_ivp.runs.checkpoint import CheckedIO, Checkpoint
 from neural_ivp.runs.folder import CHECKPOINT, locked, make_room, unfinished
 from neural_ivp.runs.signals import Interrupted, Signals
-from neural_ivp.runs.stopping import Pruning, StopOnSignal
+from neural_ivp.runs.stopping import KeepStopped, Pruning, StopOnSignal
 from neural_ivp.solution.record import Record, write_record
+from neural_ivp.solution.run import Run
 from neural_ivp.solvers.interval.optimisers import check_targets
 from neural_ivp.solvers.ranks import Ranks
 from neural_ivp.training.configured import configured_callbacks, configured_loggers
@@ -104,9 +104,11 @@ class Execution:
 
     def _solve(self, trackers: list[Callback]) -> Run:
         signals, arguments = self.signals, from_config(self.record.config, self.problem)
+        pruning = self._pruning
+        own = [KeepStopped(signals, pruning), self._checkpoint, StopOnSignal(signals), pruning]
         self._system = system = train(
             Prepared(self.problem, self.settings, self.ranks, arguments),
-            [self._checkpoint, StopOnSignal(signals), self._pruning, *trackers, *self._callbacks],
+            [*own, *trackers, *self._callbacks],
             self._loggers,
             None if self.quiet else Progress(),
             plugins=[CheckedIO()],

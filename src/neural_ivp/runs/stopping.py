@@ -1,4 +1,4 @@
-"""The two callbacks that end training early: for a signal, and for a sweep's pruner."""
+"""Training that ends early: for a signal, a sweep's pruner, or a callback of the config."""
 
 import math
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 
+from neural_ivp._causes import Miss
 from neural_ivp.runs.signals import Signals
 from neural_ivp.solvers.interval.base import IntervalStepper
 from neural_ivp.solvers.stepper import Stepper
@@ -42,3 +43,20 @@ class Pruning(Callback):
             error = stepper.judge(stepper.trajectory()).error
             self.pruned = bool(self._prune(epoch, math.inf if math.isnan(error) else float(error)))
             trainer.should_stop |= self.pruned
+
+
+class KeepStopped(Callback):
+    """Marks the stepper as finished when a callback of the config has ended its training.
+
+    It must come before the checkpoint's callback. Else a run that is interrupted during its
+    verdict would train on when it is resumed.
+    """
+
+    def __init__(self, signals: Signals, pruning: Pruning) -> None:
+        self._signals, self._pruning = signals, pruning
+
+    def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
+        stepper: Stepper = pl_module.stepper
+        interrupted = self._signals.number or pl_module.stopped_elsewhere
+        if not (stepper.finished or interrupted or self._pruning.pruned):
+            stepper.stop(Miss("epochs", f"A callback stopped training at epoch {stepper.epoch}."))

@@ -13,6 +13,7 @@ from lightning.pytorch.loggers import Logger
 from neural_ivp._errors import InputError
 from neural_ivp.config.settings import Settings
 from neural_ivp.solvers.targets import find_class
+from neural_ivp.training.hyperparameters import plain
 
 
 def configured_callbacks(settings: Settings) -> list[Callback]:
@@ -31,7 +32,16 @@ def _build(config: Mapping[str, Any], base: type, key: str, **defaults: Any) -> 
     taken = inspect.signature(kind).parameters
     unset = {k: value for k, value in defaults.items() if k in taken and config.get(k) is None}
     try:
-        return instantiate({**config, **unset}, _convert_="all")
+        return instantiate(_literal({**config, **unset}), _convert_="all")
     except InstantiationException as error:
         cause = str(error.__cause__ or error).strip().splitlines()[0].rstrip(".")
         raise InputError(f"{key}: {kind.__name__} can't be built: {cause}.") from None
+
+
+def _literal(value: Any) -> Any:
+    """The config's interpolations are resolved already, so any `${` that is left is text."""
+    if isinstance(value, Mapping):
+        return {key: _literal(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_literal(entry) for entry in value]
+    return value.replace("${", "\\${") if isinstance(value, str) else plain(value)

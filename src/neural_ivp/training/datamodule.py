@@ -23,7 +23,7 @@ class TimeGridDataModule(LightningDataModule):
 
     __module__ = "neural_ivp"
 
-    def __init__(self, N_T: int | None = None, spacing: str | None = None) -> None:  # noqa: N803
+    def __init__(self, N_T: int | None = None, spacing: str | None = None) -> None:
         super().__init__()
         # A logger gets the grid from the System, and refuses two values of one name.
         self.save_hyperparameters(

@@ -87,7 +87,9 @@ class Stepping(LightningModule):
         """Judge the networks as they now are."""
         with limit_threads(self.settings.trainer.threads):
             stepper = self.stepper
-            run = assess(stepper, self.problem, self._estimator, time.perf_counter() - self._seconds)
+            run = assess(
+                stepper, self.problem, self._estimator, time.perf_counter() - self._seconds
+            )
         if stepper.finished or run.result.status == "converged":
             return run
         message = f"Training stopped at epoch {stepper.epoch}, unfinished. {run.result.message}"

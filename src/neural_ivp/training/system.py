@@ -9,8 +9,7 @@ from torch import Tensor
 
 from neural_ivp._errors import InputError
 from neural_ivp.config.compatibility import settings_for
-from neural_ivp.config.compose import compose_options
-from neural_ivp.config.options import prepare
+from neural_ivp.config.options import compose_options, prepare
 from neural_ivp.config.registry import SOLVERS
 from neural_ivp.config.selection import Source
 from neural_ivp.config.settings import Settings

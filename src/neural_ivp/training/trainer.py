@@ -99,7 +99,9 @@ def train(
         # Lightning has no option for this, and answers SIGTERM by exiting with status 0.
         trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
         fractions = TimeGrid.build(settings.spacing, settings.N_T).fractions
-        data = TimeGridDataModule() if by_epochs else Endless(torch.tensor(fractions, device=device))
+        data = (
+            TimeGridDataModule() if by_epochs else Endless(torch.tensor(fractions, device=device))
+        )
         # What a user's callback has to say must be heard.
         with _quiet(all_but_callbacks=by_epochs), _interruptible(), _misconfiguration():
             trainer.fit(system, data, ckpt_path=resume)
