@@ -2,16 +2,18 @@
 
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
-    """Text is written as UTF-8. An `OSError`, such as a full disk, names `path`."""
+def write_atomically(path: str | os.PathLike[str], content: bytes | str | Iterable[str]) -> None:
+    """Text, whole or in pieces, is written as UTF-8. An `OSError` names `path`."""
     target = Path(path)
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with temporary.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            for piece in [content] if isinstance(content, bytes | str) else content:
+                file.write(piece.encode() if isinstance(piece, str) else piece)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)

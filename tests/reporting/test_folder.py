@@ -82,7 +82,7 @@ def test_a_miss_is_written_as_far_as_it_got(blow_up, tmp_path):
 def test_an_ensembles_spread_follows_the_velocities(ensemble, tmp_path):
     write_run(ensemble, tmp_path, figures=False)
     table = read_csv(tmp_path / "solution.csv")
-    assert list(table) == ["t", "q", "q_dot", "spread/q"]
+    assert list(table) == ["t", "q", "q_dot", "spread/q", "within_tolerance"]
     biases = ensemble.trajectory.layers[0, :, -1]  # q(0) = b for each member
     assert table["spread/q"][0] == pytest.approx(biases.std())
 

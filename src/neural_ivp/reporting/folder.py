@@ -8,13 +8,14 @@ from neural_ivp.analysis.result import write_result
 from neural_ivp.pipeline import Run
 from neural_ivp.reporting.figures import FIGURES, draw_figures
 from neural_ivp.reporting.run_page import run_page
-from neural_ivp.reporting.tables import metrics_csv, solution_csv
+from neural_ivp.reporting.tables import events_csv, metrics_csv, solution_csv
 from neural_ivp.reporting.terminal import say
 from neural_ivp.solvers.threads import limit_threads
 
 OUTPUTS = (
     "solution.pt",
     "solution.csv",
+    "events.csv",
     "metrics.csv",
     "report.html",
     *(f"{figure}.png" for figure in FIGURES),
@@ -31,6 +32,8 @@ def write_run(run: Run, folder: Path, figures: bool = True) -> None:
     with limit_threads(run.settings.trainer.threads):
         run.solution.save(folder / "solution.pt")
         write_atomically(folder / "solution.csv", solution_csv(run))
+        if run.problem.events:
+            write_atomically(folder / "events.csv", events_csv(run))
         write_atomically(folder / "metrics.csv", metrics_csv(run.metrics))
         write_result(run.result, folder)
         if figures:

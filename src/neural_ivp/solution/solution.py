@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -11,16 +12,25 @@ from torch import Tensor
 
 from neural_ivp._arrays import Array
 from neural_ivp._errors import InputError
+from neural_ivp.analysis.firings import event_times
 from neural_ivp.analysis.result import Result
 from neural_ivp.analysis.sensitivity import each_alone
+from neural_ivp.config.settings import Settings
+from neural_ivp.expressions.from_sympy import without_sympy
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.audited import read_audited
+from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.quantities import find_quantities
 from neural_ivp.solution.archive import PathLike
 from neural_ivp.solution.audit import Audit, Differences, audit
+from neural_ivp.solution.columns import columns, row_times
+from neural_ivp.solution.display import has_warnings, notebook_html
 from neural_ivp.solution.storage import read_solution, write_solution
 from neural_ivp.tables.observations import Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Times = ArrayLike | Tensor
 
@@ -31,6 +41,8 @@ class Solution:
     Attributes:
         status: "converged" if the error is within `tolerance` on the whole interval.
         message: The verdict in words; after a miss, its cause and what to try.
+        cause: After a miss, one word for its kind; else None.
+        stopped_by: The name of the event that ended the run, if one did.
         tolerance: The error that was asked for.
         error_estimate: The error, estimated without a classical integrator.
         reference_error: The error measured against one; None with `reference="none"`.
@@ -39,15 +51,25 @@ class Solution:
         time: The interval that was solved, and in which it can be evaluated.
         fitted: The value of each name under `fit`; None if the problem has no such key.
         standard_errors: Their standard errors; None for one that the data can't determine.
+        chi_square, covariance: A fit's χ², and the covariance of the fitted values by name.
         morse_index: Between two endpoints, the number of directions in which the action falls.
     """
 
     __module__ = "neural_ivp"
 
-    def __init__(self, problem: Problem, trajectory: Trajectory, result: Result) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        trajectory: Trajectory,
+        result: Result,
+        settings: Settings | None = None,
+    ) -> None:
         self._problem, self._trajectory, self._result = problem, trajectory, result
+        self._settings = settings
         self.status = result.status
         self.message = result.message
+        self.cause = result.cause
+        self.stopped_by = result.stopped_by
         self.tolerance = result.tolerance
         self.error_estimate = result.error_estimate
         self.reference_error = result.reference_error
@@ -57,7 +79,19 @@ class Solution:
         self.time = trajectory.time
         self.fitted = result.fitted
         self.standard_errors = result.standard_errors
+        self.chi_square = result.chi_square
+        self.covariance = result.covariance
         self.morse_index = result.morse_index
+
+    @property
+    def events(self) -> dict[str, Array]:
+        """The times at which each of the problem's events fired, in the direction of the run."""
+        return event_times(self._problem, self._trajectory)
+
+    @property
+    def equations(self) -> str:
+        """The equations of motion as they were derived, one on each line."""
+        return "\n".join(self._problem.equations_text)
 
     def __call__(self, t: Times) -> Tensor:
         """The positions at times `t`, as a float64 tensor (len(t), coordinates)."""
@@ -70,6 +104,31 @@ class Solution:
     def spread(self, t: Times) -> Tensor:
         """The standard deviation of the positions over an ensemble's members. Zero without one."""
         return self._columns(self._trajectory.spread(self._times(t)), t)
+
+    def sample(self, t: Times | None = None) -> dict[str, np.ndarray]:
+        """The columns of solution.csv as NumPy arrays, at times `t` or else at that file's own."""
+        problem, trajectory = self._problem, self._trajectory
+        times = row_times(problem, trajectory, self._settings) if t is None else self._times(t)
+        return columns(problem, trajectory, self._result, times)
+
+    def evaluate(self, formula: str, t: Times | None = None) -> np.ndarray:
+        """The values of any formula of the problem, at times `t` or else at those of `sample`.
+
+        The first axis is time, and an array's own axes follow it.
+        """
+        problem, trajectory = self._problem, self._trajectory
+        times = row_times(problem, trajectory, self._settings) if t is None else self._times(t)
+        text = without_sympy({"formula": formula})["formula"]
+        if not isinstance(text, str):
+            raise InputError(f"evaluate({formula!r}): expected a formula as text, then the times.")
+        states = Layout(problem.orders).state(trajectory(times))
+        return np.moveaxis(np.array(problem.formula(text)(times, states)), -1, 0)
+
+    def plot(self) -> "Figure":
+        """Draw the coordinates and outputs against time, in a new pyplot figure."""
+        from neural_ivp.drawing.coordinates import plot  # matplotlib takes a second to import
+
+        return plot(self._problem, self._trajectory, self._result)
 
     def sensitivity(self, t: Times, names: str | Sequence[str] | None = None) -> dict[str, Tensor]:
         """The derivatives of the positions by parameters and initial values (`x`, `x_dot`).
@@ -102,36 +161,43 @@ class Solution:
         write_solution(path, self._problem, self._trajectory, self._result)
 
     def __repr__(self) -> str:
-        return (
-            f"Solution({self._problem.name!r}, status={self.status!r}, "
-            f"error_estimate={self.error_estimate:.1e}, time={self.time})"
-        )
+        facts = [repr(self._problem.name), f"status={self.status!r}"]
+        facts += [f"{key}={v!r}" for key in ("cause", "stopped_by") if (v := getattr(self, key))]
+        facts += ["warnings in message"] * has_warnings(self._result)
+        error = math.inf if self.error_estimate is None else self.error_estimate
+        return f"Solution({', '.join(facts)}, error_estimate={error:.1e}, time={self.time})"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._problem, self._trajectory, self._result)
 
     def _times(self, t: Times) -> Array:
-        try:
-            given = t.detach().cpu().numpy() if isinstance(t, Tensor) else np.asarray(t)
-        except (ValueError, TypeError):
-            given = np.asarray(None)
-        if given.dtype.kind not in "fiu" or sum(size > 1 for size in given.shape) > 1:
-            raise InputError(
-                "t must be a number, or a one-dimensional list, array or tensor of them."
-            )
-        times = given.astype(np.float64).ravel()
-        low, high = self.time
-        # An end of the interval may have been rounded on its way here, most of all by float32.
-        slack = 2 * np.finfo(given.dtype if given.dtype.kind == "f" else np.float64).eps
-        slack = float(slack) * max(abs(low), abs(high))
-        outside = ~((low - slack <= times) & (times <= high + slack))
-        if outside.any():
-            raise InputError(
-                f"t = {times[outside][0]} is outside the solved interval [{low}, {high}]. The "
-                "networks say nothing of other times: solve on an interval that covers it."
-            )
-        return np.clip(times, low, high)
+        return times_within(t, self.time)
 
     def _columns(self, values: Array, t: Times) -> Tensor:
-        columns = torch.from_numpy(np.ascontiguousarray(values[: len(self.coordinates)].T))
-        return columns.to(t.device) if isinstance(t, Tensor) else columns
+        tensor = torch.from_numpy(np.ascontiguousarray(values[: len(self.coordinates)].T))
+        return tensor.to(t.device) if isinstance(t, Tensor) else tensor
+
+
+def times_within(t: Times, interval: tuple[float, float]) -> Array:
+    """A user's times as a flat array. Raises `InputError` for one outside the solved `interval`."""
+    try:
+        given = t.detach().cpu().numpy() if isinstance(t, Tensor) else np.asarray(t)
+    except (ValueError, TypeError):
+        given = np.asarray(None)
+    if given.dtype.kind not in "fiu" or sum(size > 1 for size in given.shape) > 1:
+        raise InputError("t must be a number, or a one-dimensional list, array or tensor of them.")
+    times = given.astype(np.float64).ravel()
+    low, high = interval
+    # An end of the interval may have been rounded on its way here, most of all by float32.
+    slack = 2 * np.finfo(given.dtype if given.dtype.kind == "f" else np.float64).eps
+    slack = float(slack) * max(abs(low), abs(high))
+    outside = ~((low - slack <= times) & (times <= high + slack))
+    if outside.any():
+        raise InputError(
+            f"t = {times[outside][0]} is outside the solved interval [{low}, {high}]. The "
+            "networks say nothing of other times: solve on an interval that covers it."
+        )
+    return np.clip(times, low, high)
 
 
 def load(path: PathLike) -> Solution:
