@@ -114,7 +114,7 @@ def test_sixty_four_first_order_coordinates_are_drawn(solved):
         "time": [0, 1],
     }
     run = solved(problem, optimiser="adam", epochs=2, width=2, N_T=4)
-    assert drawn(run) == {"trajectory", "path", "cost", "parameters"}
+    assert drawn(run) == {"trajectory", "profiles", "cost", "parameters"}
 
 
 @pytest.mark.parametrize("factor", [0, 1e-300, 1e300, math.nan])

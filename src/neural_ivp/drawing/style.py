@@ -85,29 +85,39 @@ def new_figure(
     left, right, top, bottom, across, down = 0.85, 0.2, 0.15, 0.55, 0.9, 0.2 if share_x else 0.65
     width = max(WIDTH, _COLUMN * columns)
     total = top + sum(heights) + down * (rows - 1) + bottom
-    grid: dict[str, Any] = {"height_ratios": heights}
-    if not fit_labels:
-        grid |= {
-            "left": left / width,
-            "right": 1 - right / width,
-            "top": 1 - top / total,
-            "bottom": bottom / total,
-            "wspace": across * columns / (width - left - right - across * (columns - 1)),
-            "hspace": down * rows / sum(heights),
-        }
     with styled():
         layout = "constrained" if fit_labels else None
         figure = create(figsize=(width, total), dpi=_DPI, layout=layout)
-        axes = figure.subplots(rows, columns, sharex=share_x, squeeze=False, gridspec_kw=grid)
+        axes = figure.subplots(rows, columns, sharex=share_x, squeeze=False, height_ratios=heights)
+    if not fit_labels:
+        figure.subplots_adjust(
+            left=left / width,
+            right=1 - right / width,
+            top=1 - top / total,
+            bottom=bottom / total,
+            wspace=across * columns / (width - left - right - across * (columns - 1)),
+            hspace=down * rows / sum(heights),
+        )
     return figure, list(axes.flat)
 
 
-def legend_on_top(figure: Figure) -> None:
+def new_panels(count: int, *, height: float, first: float) -> tuple[Figure, list[Axes]]:
+    """Panels in two columns. Of an odd number, the first has a row to itself, `first` high."""
+    heights = [first] * (count % 2) + [height] * (count // 2)
+    figure, panels = new_figure(len(heights), min(count, 2), height=heights, fit_labels=False)
+    if len(panels) > count:
+        panels.pop(1).remove()
+        panels[0].set_subplotspec(panels[0].get_gridspec()[0, :])  # type: ignore[index]
+    return figure, panels
+
+
+def legend_on_top(figure: Figure, without: Sequence[str] = ()) -> None:
     """One legend for all the figure's axes, each label once. The figure grows to hold it."""
     entries = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        if label not in without
     }
     if not entries:
         return

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 import jinja2
 
-Tone = Literal["plain", "good", "bad"]
+Tone = Literal["plain", "good", "warning", "bad"]
 
 
 class Link(NamedTuple):
@@ -59,7 +59,9 @@ class Page:
         self._add("table", header=header, rows=cells, numeric=numeric)
 
     def figure(self, png: bytes, caption: str = "") -> None:
-        self._add("figure", data=base64.b64encode(png).decode(), caption=caption)
+        """Its size on the page follows its pixels, so that all figures have text of one size."""
+        pixels = int.from_bytes(png[16:20])  # the width, in the PNG's header
+        self._add("figure", data=base64.b64encode(png).decode(), caption=caption, pixels=pixels)
 
     def html(self) -> str:
         text = _template().render(title=self.title, subtitle=self.subtitle, blocks=self._blocks)

@@ -5,7 +5,17 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
-_ASCII = {"ρ": "rho", "τ": "tau", "λ": "lambda", "−": "-", "–": "-", "×": "x", "…": "..."}
+_ASCII = {
+    "ρ": "rho",
+    "τ": "tau",
+    "λ": "lambda",
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "…": "...",
+    "χ": "chi",
+    "²": "^2",
+}
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

@@ -8,14 +8,12 @@ from matplotlib.axes import Axes
 from neural_ivp._arrays import Array
 from neural_ivp.drawing.axis_scales import AxisScale, curve
 from neural_ivp.drawing.style import COLOURS, legend_on_top, new_figure
+from neural_ivp.drawing.timeline import network_line, reference_line, time_axis
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     epoch_axis,
     error_scale,
-    network_line,
-    reference_line,
     say_if_zero,
-    time_axis,
 )
 from neural_ivp.reporting.sampling import Samples
 
@@ -63,7 +61,7 @@ def _along_time(row: list[Axes], samples: Samples, target: float | None) -> _Plo
     for axes in row:
         x = time_axis(samples, [axes])(times)
     scale = AxisScale.linear(action, () if reference is None else reference)
-    scale.apply(row[0], "y", "action S up to t")
+    scale.apply(row[0], "y", "running action S")
     label = f"networks: S = {action[-1]:.10g}"
     curve(row[0], x, scale(action), **network_line(samples) | {"label": label})
     difference = None

@@ -15,7 +15,7 @@ def draw(samples: Samples) -> Drawing | None:
     figure, (axes,) = new_figure(height=2.4)
     numbers = np.arange(1, len(curvatures) + 1)
     for chosen, colour, label in (
-        (curvatures < 0, COLOURS[1], "the action falls"),
+        (curvatures < 0, COLOURS[2], "the action falls"),
         (curvatures >= 0, COLOURS[0], "the action rises"),
     ):
         if chosen.any():

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
 from neural_ivp.drawing.axis_scales import AxisScale, curve
-from neural_ivp.drawing.style import GREY, INK, legend_on_top, new_figure
+from neural_ivp.drawing.style import GREY, INK, legend_on_top, new_panels
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     coordinate_lines,
@@ -13,19 +13,19 @@ from neural_ivp.reporting.figures._parts import (
     say_if_zero,
 )
 from neural_ivp.reporting.sampling import Samples
-from neural_ivp.solvers.metrics import RESIDUALS
+from neural_ivp.solvers.metrics import RESIDUALS, is_summarised
 
 _FEW = 80  # attempts at a window; up to this many, each one's steps can be told apart
 
 
 def draw(samples: Samples) -> Drawing | None:
-    metrics, coordinates = samples.run.metrics, samples.run.problem.coordinates
+    metrics, summarised = samples.run.metrics, is_summarised(samples.problem)
+    coordinates = ("max",) if summarised else samples.problem.coordinates
     if not metrics:
         return None
     table, windowed = metrics.by_epoch(), "step" in metrics.columns
     kinds = [kind for kind in RESIDUALS if any(f"{kind}/{name}" in table for name in coordinates)]
-    rows, columns = (2, 2) if len(kinds) == 3 else (1, 1 + len(kinds))
-    figure, panels = new_figure(rows, columns, height=2.1, fit_labels=False)
+    figure, panels = new_panels(1 + len(kinds), height=1.9, first=1.9)
     for axes in panels:
         epochs = epoch_axis(axes, samples, table["epoch"])
     x = epochs(table["epoch"])
@@ -43,12 +43,12 @@ def draw(samples: Samples) -> Drawing | None:
     for axes, kind in zip(panels[1:], kinds, strict=True):
         series = {q: table[f"{kind}/{q}"] for q in coordinates if f"{kind}/{q}" in table}
         scale = AxisScale.log(*series.values())
-        scale.apply(axes, "y", RESIDUALS[kind])
+        scale.apply(axes, "y", RESIDUALS[kind].removeprefix("RMS of the "))
         for name, values in series.items():
             curve(axes, x, _place(scale, values), **styles[name] | dots)
         say_if_zero(axes, *series.values())
     legend_on_top(figure)
-    caption = "The cost, and each coordinate's residuals, "
+    caption = f"The cost, and {'the largest' if summarised else 'the'} residuals, "
     if samples.run.problem.task == "endpoints":
         caption = "The cost (the action's squared gradient), and the equations' residuals, "
     caption += "at the end of each attempt at a window." if windowed else "by epoch."

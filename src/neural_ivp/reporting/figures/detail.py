@@ -26,7 +26,7 @@ def draw(samples: Samples) -> Drawing | None:
     chosen = np.sort(np.argsort(-turns, kind="stable")[:_MOST_PANELS])
     figure, column = new_figure(len(chosen), height=1.4, share_x=True, fit_labels=False)
     time = AxisScale.linear(times, margin=0, flat=0)
-    time.apply(column[-1], "x", "t")
+    time.apply(column[-1], "x", plain(run.problem.variable))
     for axes, index in zip(column, chosen, strict=True):
         scale = AxisScale.linear(positions[index])
         scale.apply(axes, "y", plain(samples.names[index]))

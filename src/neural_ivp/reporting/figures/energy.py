@@ -1,17 +1,15 @@
-"""The energy's drift, or the energy itself where the Lagrangian depends on time."""
+"""The energy's drift, or the energy itself where it need not be conserved."""
 
 import numpy as np
 
 from neural_ivp._arrays import Array
 from neural_ivp.drawing.axis_scales import AxisScale, curve
 from neural_ivp.drawing.style import COLOURS, FAINT, legend_on_top, new_figure
+from neural_ivp.drawing.timeline import network_line, reference_line, time_axis
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     error_scale,
-    network_line,
-    reference_line,
     say_if_zero,
-    time_axis,
 )
 from neural_ivp.reporting.sampling import Samples
 
@@ -21,14 +19,18 @@ def draw(samples: Samples) -> Drawing | None:
     dynamics = problem.dynamics
     if not dynamics.has_lagrangian:
         return None
-    states = samples.layout.state(samples.jets)
+    states = samples.states
     energies = [dynamics.energy(times, states)]
     if samples.reference is not None:
         energies.append(dynamics.energy(times, samples.reference))
     lagrangian = dynamics.lagrangian(times, states)
     frozen = dynamics.lagrangian(np.full_like(times, problem.initial_time), states)
     if not np.array_equal(lagrangian, frozen, equal_nan=True):
-        return _driven(samples, energies)
+        return _not_conserved(samples, energies, f"The Lagrangian depends on {problem.variable}")
+    if "forces" in problem.document:
+        return _not_conserved(samples, energies, "Generalised forces act")
+    if samples.at_jumps.any():
+        return _not_conserved(samples, energies, "Events change the state")
     initial = float(dynamics.energy(problem.initial_time, samples.start))
     # An energy that is zero but for rounding is no scale to measure by.
     relative = abs(initial) > 1e-9 * np.median(np.abs(lagrangian))
@@ -49,7 +51,7 @@ def draw(samples: Samples) -> Drawing | None:
     return Drawing(figure, "Energy drift", caption)
 
 
-def _driven(samples: Samples, energies: list[Array]) -> Drawing:
+def _not_conserved(samples: Samples, energies: list[Array], reason: str) -> Drawing:
     figure, column = new_figure(len(energies), height=1.8, share_x=True, fit_labels=False)
     t, scale = time_axis(samples, column)(samples.times), AxisScale.linear(*energies)
     scale.apply(column[0], "y", "E")
@@ -62,5 +64,5 @@ def _driven(samples: Samples, energies: list[Array]) -> Drawing:
         curve(column[1], t, scale(difference), linewidth=0.9)
         say_if_zero(column[1], difference)
     legend_on_top(figure)
-    caption = "The Lagrangian depends on time, so the true motion need not conserve the energy."
+    caption = f"{reason}, so the true motion need not conserve the energy."
     return Drawing(figure, "Energy", caption)
