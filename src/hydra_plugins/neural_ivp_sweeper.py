@@ -22,9 +22,9 @@ class OptunaSweeper(Sweeper):
     def sweep(self, arguments: list[str]) -> int:
         """Returns the exit status."""
         from neural_ivp.config.overrides import Override
-        from neural_ivp.sweeping.request import Request
-        from neural_ivp.sweeping.search import SearchSettings, run_search
+        from neural_ivp.sweeping.multirun import Multirun
+        from neural_ivp.sweeping.study import StudySettings, run_study
 
         assert self.config is not None
-        request = Request.read(self.config, [Override.read(argument) for argument in arguments])
-        return run_search(request, SearchSettings.read(self.settings))
+        multirun = Multirun.read(self.config, [Override.read(argument) for argument in arguments])
+        return run_study(multirun, StudySettings.read(self.settings))

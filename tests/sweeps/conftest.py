@@ -8,7 +8,7 @@ from sweeps.support import InProcess
 
 from neural_ivp.analysis.result import Result
 from neural_ivp.config.settings import read_settings
-from neural_ivp.sweeping import grid, page, search, worker
+from neural_ivp.sweeping import grid, page, study, worker
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +43,7 @@ class Training:
 @pytest.fixture
 def training_and_page(monkeypatch):
     monkeypatch.setattr(worker, "run_job", fake := Training())
-    for plan in (grid, search):
+    for plan in (grid, study):
         monkeypatch.setattr(plan, "make_launcher", InProcess)
     return fake
 

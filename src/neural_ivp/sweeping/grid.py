@@ -10,12 +10,12 @@ from neural_ivp.config.overrides import Override
 from neural_ivp.sweeping.conclusion import conclude
 from neural_ivp.sweeping.drive import drive, make_launcher
 from neural_ivp.sweeping.ledger import Entry, Ledger
-from neural_ivp.sweeping.request import Request
+from neural_ivp.sweeping.multirun import Multirun
 
 MOST_JOBS = 10_000
 
 
-class Grid:
+class GridPlan:
     adaptive = False
 
     def __init__(self, ledger: Ledger, entries: Sequence[Entry]) -> None:
@@ -32,16 +32,16 @@ class Grid:
         """A result changes nothing about the jobs to come."""
 
 
-def run_grid(request: Request) -> int:
+def run_grid(multirun: Multirun) -> int:
     """Returns the exit status. Every job is checked before the first one starts."""
-    options = {override.key: listed(override) for override in request.varied}
+    options = {override.key: listed(override) for override in multirun.varied}
     if math.prod(map(len, options.values())) > MOST_JOBS:
         raise InputError(f"a multirun may have {MOST_JOBS:,} jobs. Use fewer values, or sweeps=.")
     entries = [
-        request.entry(dict(zip(options, values, strict=True)))
+        multirun.entry(dict(zip(options, values, strict=True)))
         for values in itertools.product(*options.values())
     ]
-    with output_folder(request.folder, "hydra.sweep.dir") as folder:
+    with output_folder(multirun.folder, "hydra.sweep.dir") as folder:
         ledger = Ledger(folder)
         ledger.open([entry.identity() for entry in entries])
         try:
@@ -50,7 +50,9 @@ def run_grid(request: Request) -> int:
             raise InputError(f"{folder}: this multirun is running already. Wait for it.") from None
         with lock:
             print(f"{len(entries)} job{'s' * (len(entries) != 1)} in {folder}", flush=True)
-            stopped = drive(Grid(ledger, entries), make_launcher(request.cluster, ledger), ledger)
+            stopped = drive(
+                GridPlan(ledger, entries), make_launcher(multirun.cluster, ledger), ledger
+            )
             return conclude(ledger, stopped)
 
 

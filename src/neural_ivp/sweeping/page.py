@@ -25,9 +25,9 @@ def write_page(folder: Path, rows: Sequence[Row], study: "Study | None") -> None
     with styled():
         drawings = list(comparison_figures(rows))
         if study is not None:
-            from neural_ivp.sweeping.search_figures import search_figures  # needs Optuna
+            from neural_ivp.sweeping.study_figures import study_figures  # needs Optuna
 
-            drawings[:0] = search_figures(study)
+            drawings[:0] = study_figures(study)
         for name, figure, caption in drawings:
             write_atomically(folder / f"{name}.png", png := to_png(figure))
             page.figure(png, caption)

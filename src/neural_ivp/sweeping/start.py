@@ -9,7 +9,7 @@ from hydra.types import HydraContext
 from neural_ivp.config.compose import loader
 from neural_ivp.config.overrides import Override
 from neural_ivp.sweeping.grid import run_grid
-from neural_ivp.sweeping.request import Request, compose_multirun
+from neural_ivp.sweeping.multirun import Multirun, compose_multirun
 
 
 def run_multirun(overrides: Sequence[Override]) -> int:
@@ -17,7 +17,7 @@ def run_multirun(overrides: Sequence[Override]) -> int:
     config = compose_multirun(overrides)
     if config.hydra.runtime.choices["hydra/sweeper"] == "basic":
         # Hydra's own sweeper gives up at the first job that fails, and can't go on after a stop.
-        return run_grid(Request.read(config, overrides))
+        return run_grid(Multirun.read(config, overrides))
     sweeper = Plugins.instance().instantiate_sweeper(
         hydra_context=HydraContext(config_loader=loader(), callbacks=Callbacks(config)),
         task_function=lambda _: None,  # a job is built from the ledger, not from a DictConfig

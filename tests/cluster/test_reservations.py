@@ -6,13 +6,13 @@ import pytest
 
 from neural_ivp.cli import run
 from neural_ivp.config.overrides import Override
-from neural_ivp.sweeping.request import Request, compose_multirun
+from neural_ivp.sweeping.multirun import Multirun, compose_multirun
 from neural_ivp.sweeping.slurm import resources
 
 
-def request(*arguments):
+def multirun(*arguments):
     overrides = [Override.read(argument) for argument in arguments]
-    return Request.read(compose_multirun(overrides), overrides)
+    return Multirun.read(compose_multirun(overrides), overrides)
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def login_node(monkeypatch):
     ],
 )
 def test_job_asks_for_a_task_and_a_gpu_for_each_device(arguments, nodes, tasks, gpus, login_node):
-    asked = request("sweeps=henon", *arguments.split())
+    asked = multirun("sweeps=henon", *arguments.split())
     values = {"activation": "gelu", "activation.rho": "1", "optimiser.lr": "1"}
     trainer = asked.entry(values | {"width": "8", "depth": "1"}).config["trainer"]
     needs = resources(trainer, asked.cluster.slurm)
@@ -41,7 +41,7 @@ def test_job_asks_for_a_task_and_a_gpu_for_each_device(arguments, nodes, tasks, 
 
 def test_both_spellings_reach_the_launcher_and_shell_text_stays_text(login_node):
     setup = "cluster.setup=['export A=${HOME}']"
-    slurm = request(
+    slurm = multirun(
         "cluster=slurm", "cluster.qos=a", "hydra.launcher.mem_gb=7", setup
     ).cluster.slurm
     assert (slurm["qos"], slurm["mem_gb"], slurm["setup"]) == ("a", 7, ["export A=${HOME}"])

@@ -16,7 +16,7 @@ from neural_ivp.drawing.style import COLOURS, GREY, INK, legend_on_top, new_figu
 from neural_ivp.sweeping.figures import FLOOR, Drawing
 
 
-def search_figures(study: optuna.Study) -> Iterator[Drawing]:
+def study_figures(study: optuna.Study) -> Iterator[Drawing]:
     ended = [trial for trial in study.trials if trial.state.is_finished()]
     if ended:
         yield _history(ended)

@@ -38,7 +38,7 @@ def compose_multirun(overrides: Sequence[Override]) -> DictConfig:
 
 
 @dataclass(frozen=True)
-class Request:
+class Multirun:
     config: DictConfig  # from `compose_multirun`
     folder: str | None
     cluster: Cluster
@@ -46,7 +46,7 @@ class Request:
     varied: list[Override]
 
     @classmethod
-    def read(cls, config: DictConfig, overrides: Sequence[Override]) -> "Request":
+    def read(cls, config: DictConfig, overrides: Sequence[Override]) -> "Multirun":
         presets = OmegaConf.to_container(config.hydra.sweeper, resolve=False)
         assert isinstance(presets, dict)
         if not isinstance(params := presets.get("params") or {}, dict):

@@ -17,21 +17,21 @@ from neural_ivp.sweeping.conclusion import conclude
 from neural_ivp.sweeping.drive import drive, make_launcher
 from neural_ivp.sweeping.journal import live_trial, open_study
 from neural_ivp.sweeping.ledger import Entry, Ledger
-from neural_ivp.sweeping.request import Request
+from neural_ivp.sweeping.multirun import Multirun
 from neural_ivp.sweeping.space import Space, distribution, extremes, suggest
 from neural_ivp.sweeping.summary import read_row
 
 
 @dataclass(frozen=True)
-class SearchSettings:
+class StudySettings:
     n_trials: int  # in the journal, from all the commands that share it
     seed: int
     prune: bool
 
     @classmethod
-    def read(cls, values: Mapping[str, Any]) -> "SearchSettings":
+    def read(cls, values: Mapping[str, Any]) -> "StudySettings":
         section = Section(values, "hydra.sweeper")
-        section.get("params")  # `Request` reads these
+        section.get("params")  # `Multirun` reads these
         settings = cls(
             section.integer("n_trials", 1, 100_000),
             section.integer("seed", 0, 2**63 - 1),
@@ -41,7 +41,7 @@ class SearchSettings:
         return settings
 
 
-class Search:
+class StudyPlan:
     """Trial n is job n.
 
     The driver of a trial holds a lock on it. So a trial that is running in the journal and has no
@@ -51,9 +51,9 @@ class Search:
     adaptive = True
 
     def __init__(
-        self, ledger: Ledger, request: Request, space: Space, settings: SearchSettings
+        self, ledger: Ledger, multirun: Multirun, space: Space, settings: StudySettings
     ) -> None:
-        self.ledger, self.request, self.space, self.settings = ledger, request, space, settings
+        self.ledger, self.multirun, self.space, self.settings = ledger, multirun, space, settings
         self.study = open_study(ledger.journal)
         self._claims: dict[int, IO[bytes]] = {}
         self._tried: set[int] = set()
@@ -62,7 +62,7 @@ class Search:
         while (claimed := self._claim()) is not None:
             number, values = claimed
             try:
-                entry = self.request.entry(values)
+                entry = self.multirun.entry(values)
             except InputError as error:  # each value is valid, but not in this company
                 self.ledger.add(number, Entry(values, "", {}, "", {}, []))
                 self.ledger.record(number, "failed", str(error))
@@ -118,17 +118,17 @@ class Search:
         self.study.sampler = TPESampler(seed=int(seed))
 
 
-def run_search(request: Request, settings: SearchSettings) -> int:
+def run_study(multirun: Multirun, settings: StudySettings) -> int:
     """Returns the exit status. The edges of the space are checked before the first trial."""
-    space = {override.key: distribution(override) for override in request.varied}
+    space = {override.key: distribution(override) for override in multirun.varied}
     if not space:
         raise InputError("there is nothing to search. Give a range: 'activation.rho=interval(1,2)'")
-    first, *_ = (request.entry(values) for values in extremes(space))
+    first, *_ = (multirun.entry(values) for values in extremes(space))
     ranges = {key: distribution_to_json(range_) for key, range_ in space.items()}
-    with output_folder(request.folder, "hydra.sweep.dir") as folder:
+    with output_folder(multirun.folder, "hydra.sweep.dir") as folder:
         ledger = Ledger(folder)
         ledger.open({**first.identity(), "values": ranges})
         print(f"{settings.n_trials} trials in {folder}", flush=True)
-        search = Search(ledger, request, space, settings)
-        stopped = drive(search, make_launcher(request.cluster, ledger), ledger)
-        return conclude(ledger, stopped, search.study)
+        plan = StudyPlan(ledger, multirun, space, settings)
+        stopped = drive(plan, make_launcher(multirun.cluster, ledger), ledger)
+        return conclude(ledger, stopped, plan.study)
