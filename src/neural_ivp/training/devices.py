@@ -1,5 +1,9 @@
 """Choose the device that a process trains on."""
 
+import os
+import socket
+from collections.abc import Iterable
+
 import torch
 
 from neural_ivp._errors import InputError
@@ -15,11 +19,19 @@ def choose_device(
     """
     if trainer.accelerator == "cpu":
         return torch.device("cpu")
-    count = torch.cuda.device_count() if torch.cuda.is_available() else 0
+    count, ids = _gpus(), trainer.gpus
     if not count:
-        if trainer.accelerator == "auto":
+        if trainer.accelerator == "auto" and not ids:
             return torch.device("cpu")
-        raise InputError(f"trainer.accelerator=gpu: {_why_no_gpu()} Use trainer=cpu.")
+        asked = f"devices={_listed(ids)}" if ids else "accelerator=gpu"
+        raise InputError(f"trainer.{asked}: {_why_no_gpu()} Use trainer=cpu.")
+    if ids:
+        if max(ids) >= count:
+            raise InputError(
+                f"trainer.devices={_listed(ids)}: torch finds only {_listed(range(count))} here. "
+                "Choose among those. They count from 0 within CUDA_VISIBLE_DEVICES."
+            )
+        return torch.device("cuda", ids[local_rank])
     if bound and count == 1:
         return torch.device("cuda", 0)
     if count < trainer.devices:
@@ -28,6 +40,31 @@ def choose_device(
             f"here. Use trainer.devices={count}, or trainer.accelerator=cpu."
         )
     return torch.device("cuda", local_rank)
+
+
+def count_devices(trainer: TrainerSettings) -> int:
+    """What `devices=auto` means here: each GPU that the run can use, or else one process."""
+    return 1 if trainer.accelerator == "cpu" else max(1, min(_gpus(), trainer.up_to))
+
+
+def identify(device: torch.device) -> str:
+    """A name that two processes share only if they have the same GPU.
+
+    Its index won't do, since a scheduler may show each process its own GPU as number 0.
+    """
+    try:
+        name = str(torch.cuda.get_device_properties(device).uuid)
+    except (AssertionError, AttributeError, RuntimeError):  # not every build of torch can tell
+        name = f"{device.index} of {os.environ.get('CUDA_VISIBLE_DEVICES')}"
+    return f"{socket.gethostname()} {name}"
+
+
+def _gpus() -> int:
+    return torch.cuda.device_count() if torch.cuda.is_available() else 0
+
+
+def _listed(ids: Iterable[int]) -> str:
+    return f"[{','.join(map(str, ids))}]"
 
 
 def _why_no_gpu() -> str:

@@ -13,6 +13,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 
@@ -23,7 +24,7 @@ from lightning.fabric.plugins.environments import SLURMEnvironment
 from neural_ivp._errors import InputError
 from neural_ivp.config.settings import TrainerSettings
 from neural_ivp.solvers.ranks import Ranks
-from neural_ivp.training.devices import choose_device
+from neural_ivp.training.devices import choose_device, count_devices, identify
 
 _LOOPBACK = "127.0.0.1"
 _MEETING = timedelta(minutes=10)  # for all ranks to start
@@ -47,6 +48,9 @@ serve()
 def launch(trainer: TrainerSettings, work: Callable[[Ranks], None]) -> Iterator[Ranks]:
     """Join the ranks that `trainer` asks for. Any that have to be started run `work`."""
     tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS", "1"))  # only srun sets this
+    if trainer.up_to:  # devices=auto
+        started = max(1, min(tasks, trainer.up_to) // trainer.nodes)
+        trainer = replace(trainer, devices=started if tasks > 1 else count_devices(trainer))
     if trainer.ranks == 1:
         yield Ranks(choose_device(trainer))
     elif tasks > 1 or trainer.nodes > 1:
@@ -69,8 +73,25 @@ def _join_srun(trainer: TrainerSettings, tasks: int) -> Iterator[Ranks]:
     device = choose_device(trainer, int(os.environ["SLURM_LOCALID"]), bound=True)
     ranks = Ranks(device, int(os.environ["SLURM_PROCID"]), tasks, by_srun=True)
     store = dist.PrefixStore(str(next(_runs)), _srun_store(ranks.rank, nodes))
+    _refuse_shared_gpu(store, ranks, trainer)
     with _group(store, ranks, local=nodes == 1):
         yield ranks
+
+
+def _refuse_shared_gpu(store: dist.Store, ranks: Ranks, trainer: TrainerSettings) -> None:
+    """A rank that sees one GPU can't tell by itself whether it is its own, or the node's only."""
+    store.set(f"gpu/{ranks.rank}", identify(ranks.device) if ranks.device.type == "cuda" else "")
+    gpus = [name for rank in range(ranks.size) if (name := store.get(f"gpu/{rank}"))]
+    if len(set(gpus)) == len(gpus):
+        return
+    store.set(f"told/{ranks.rank}", "")
+    if ranks.rank == 0:  # the store ends with this process
+        store.wait([f"told/{rank}" for rank in range(ranks.size)])
+    raise InputError(
+        f"trainer.devices={trainer.devices}: {len(gpus)} ranks have only {len(set(gpus))} "
+        f"GPU{'s' * (len(set(gpus)) > 1)} between them, and can't share one. Reserve one for each "
+        f"task, as with --gpus-per-node={trainer.devices}, or start fewer tasks."
+    )
 
 
 @cache
