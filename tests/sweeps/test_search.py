@@ -85,6 +85,46 @@ def test_killed_search_goes_on_as_if_unbroken_and_the_seed_decides(training):
     assert outcomes("other")[0] != outcomes()[0]
 
 
+@pytest.mark.parametrize(
+    "tear",
+    [
+        lambda last: last[:20],
+        lambda last: last[:-1],
+        lambda last: bytes(len(last)),
+        lambda last: last[:20] + b"\n",
+        lambda last: last[:20] + last + last[:30] + last,
+    ],
+    ids=["half", "no line break", "zeros", "half a line", "written over by release 0.1.0"],
+)
+def test_search_goes_on_past_a_torn_record(tear, training):
+    search(3, folder="whole")
+    search(2)
+    *earlier, last = Path("out/journal.log").read_bytes().splitlines(keepends=True)
+    Path("out/journal.log").write_bytes(b"".join(earlier) + tear(last))
+    search(3)
+    assert outcomes() == outcomes("whole")
+    assert len(training.jobs) == 6
+
+
+def test_running_search_outlives_a_trial_that_was_killed_as_it_reported(training):
+    def tear(job):
+        with Path("out/journal.log").open("ab") as journal:
+            journal.write(b'{"op_code":7,"wor')
+
+    training.before = tear
+    search(2)
+    assert [state for _, state, _ in outcomes()] == ["COMPLETE"] * 2
+
+
+def test_journal_damaged_in_its_middle_is_refused_and_left_alone(training, capsys):
+    search(2)
+    lines = Path("out/journal.log").read_bytes().splitlines(keepends=True)
+    Path("out/journal.log").write_bytes(damaged := b"".join([lines[0], b"?\n", *lines[2:]]))
+    assert search(3) == 2
+    assert "journal.log: this is damaged" in capsys.readouterr().err
+    assert Path("out/journal.log").read_bytes() == damaged
+
+
 def test_second_driver_shares_the_total_and_leaves_a_live_trial_alone(training):
     training.before = lambda job: search(5) and None if job.folder.name == "0" else None
     search(5)
