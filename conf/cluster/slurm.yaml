@@ -10,6 +10,7 @@ cluster:
 hydra:
   launcher:
     name: neural-ivp
+    submitit_folder: ${hydra.sweep.dir}/slurm
     partition: null
     timeout_min: 60
     mem_gb: 4

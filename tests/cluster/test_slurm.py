@@ -3,6 +3,7 @@
 import fcntl
 import os
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -15,6 +16,13 @@ from neural_ivp.sweeping.journal import open_study
 
 PARTITION = os.environ.get("NEURAL_IVP_TEST_PARTITION")
 SLURM = ["-m", "cluster=slurm", f"cluster.partition={PARTITION}", "cluster.timeout_min=5"]
+
+# The command, without the minute that it allows NFS to show a result.
+IMPATIENT = [
+    sys.executable,
+    "-c",
+    "import neural_ivp.cli as cli, neural_ivp.sweeping.slurm as s; s._CACHED = 0; cli.main()",
+]
 
 pytestmark = pytest.mark.skipif(
     not PARTITION, reason="needs SLURM: set NEURAL_IVP_TEST_PARTITION, as .ci/run does"
@@ -49,7 +57,7 @@ def positions(folder):
 def test_multirun_is_an_array_that_goes_on_past_a_cancelled_job():
     folder = "it's é, #1 $(touch hacked)"
     text = 'cluster.comment="a `touch hacked`; it\'s"'
-    command = [*TRAIN, *SLURM, "cluster.jobs=1", "seed=0,1", "samples=11", text]
+    command = [*IMPATIENT, *SLURM, "cluster.jobs=1", "seed=0,1", "samples=11", text]
     with started(*command, f"hydra.sweep.dir={folder}") as driver:
         wait_until(Path(folder, ".multirun", "1.slurm").exists, driver)
         subprocess.run(["scancel", slurm_id(folder, 1)], check=True)
@@ -67,7 +75,10 @@ def test_refused_submission_gives_slurms_reason_and_leaves_nothing(capsys):
 
 def test_trials_on_the_nodes_report_to_the_journal():
     sweep = ["sweeps=pendulum", "hydra.sweeper.n_trials=2", "epochs=32", "hydra.sweep.dir=out"]
-    assert finish(*TRAIN, *SLURM, *SMALL, *sweep).stderr == ""
+    launcher = ["hydra/launcher=submitit_slurm", f"hydra.launcher.partition={PARTITION}"]
+    # From inside a job, whose sbatch finds .ci/local-slurm's cluster only through SLURM_CONF.
+    inside = ["env", "SLURM_JOB_ID=1", "SLURM_NTASKS=7"]
+    assert finish(*inside, *TRAIN, "-m", *launcher, *SMALL, *sweep).stderr == ""
     trials = open_study(Path("out/journal.log").absolute()).trials
     assert [trial.value for trial in trials] == [
         result(f"out/{n}")["error_estimate"] for n in (0, 1)

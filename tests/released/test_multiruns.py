@@ -1,5 +1,6 @@
 """A multirun that release 0.1.0 left unfinished, or in SLURM's queue, goes on."""
 
+import json
 import os
 import subprocess
 import sys
@@ -9,9 +10,23 @@ import pytest
 from sweeps.support import result, starts, summary
 
 from neural_ivp.cli import run
+from neural_ivp.config.overrides import Override, configure
 
 
-def finish_multirun():
+def test_config_has_gained_keys_since_the_release(stored):
+    """So the tests of stored work show that it survives new settings."""
+    released = json.loads(Path("multirun/1/run.json").read_text())["config"]
+    today, _ = configure([Override("optimiser", "adam")])
+    assert today.keys() - released.keys()
+
+
+def test_multirun_with_another_value_for_a_new_key_is_refused(stored, capsys):
+    command = [*Path("multirun.txt").read_text().split(), "hydra.sweep.dir=multirun"]
+    assert run([*command, "callbacks.timer._target_=lightning.pytorch.callbacks.Timer"]) == 2
+    assert "other settings" in capsys.readouterr().err
+
+
+def test_unfinished_multirun_goes_on(stored):
     finished = Path("multirun/0/result.json").read_bytes()
     assert run([*Path("multirun.txt").read_text().split(), "hydra.sweep.dir=multirun"]) == 3
     assert Path("multirun/0/result.json").read_bytes() == finished
@@ -19,10 +34,6 @@ def finish_multirun():
     assert [(row["status"], row["epochs"]) for row in summary("multirun")] == [
         ("not_converged", "12")
     ] * 3
-
-
-def test_unfinished_multirun_goes_on(stored):
-    finish_multirun()
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the pickle holds 3.11's bytecode")

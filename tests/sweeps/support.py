@@ -2,10 +2,11 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from neural_ivp.sweeping import worker
@@ -34,6 +35,15 @@ class InProcess:
 
     def close(self):
         pass
+
+
+def report_gpus(connection, ledger, quiet):
+    """In place of a local worker: each job tells which GPUs it sees."""
+    with suppress(EOFError):
+        while True:
+            number = connection.recv()
+            ledger.record(number, "not_converged", os.environ["CUDA_VISIBLE_DEVICES"])
+            connection.send(3)
 
 
 def summary(folder):

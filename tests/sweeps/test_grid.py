@@ -7,7 +7,11 @@ from pathlib import Path
 from sweeps.support import result, summary
 
 from neural_ivp.cli import run
+from neural_ivp.drawing.style import MISS
 from neural_ivp.runs import job
+from neural_ivp.sweeping.figures import comparison_figures
+from neural_ivp.sweeping.ledger import Ledger
+from neural_ivp.sweeping.summary import ranked
 
 DECAY = "equations: [x' = -x]\ninitial: {x: 1}\ntime: [0, 1]\n"
 
@@ -81,6 +85,15 @@ def test_command_of_a_job_gives_the_same_config(training, monkeypatch):
     for row in summary("out"):
         run(shlex.split(row["command"])[1:])
     assert again == [each.config for each in training.jobs]
+
+
+def test_figures_name_jobs_by_their_values_and_keep_orange_for_a_miss(training):
+    multirun("activation.rho=2,5")
+    errors, curves = (each.figure for each in comparison_figures(ranked(Ledger(Path("out")))))
+    labels = ["activation.rho=2", "activation.rho=5"]
+    assert [text.get_text() for text in curves.legends[0].texts] == labels
+    assert [text.get_text() for text in errors.axes[0].get_yticklabels()] == labels
+    assert [line.get_color() == MISS for line in errors.axes[0].lines] == [False, True]
 
 
 def test_users_text_is_inert_in_the_csv_and_the_page(training_and_page):

@@ -3,9 +3,15 @@
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
-from sweeps.support import SMALL, TRAIN, result, started, starts, summary, wait_until
+import pytest
+import torch
+from sweeps.support import SMALL, TRAIN, report_gpus, result, started, starts, summary, wait_until
+
+from neural_ivp.cli import run
+from neural_ivp.sweeping import local, page
 
 OWN_SWEEP = """# @package _global_
 defaults:
@@ -25,7 +31,8 @@ def children(process):
 
 
 def test_parallel_jobs_go_on_past_a_miss():
-    arguments = ["-m", "cluster=local", "cluster.jobs=2", "activation=relu,gelu", "samples=11"]
+    arguments = ["-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "activation=relu,gelu"]
+    arguments += ["system.time=[0,3]", "epochs=50", "samples=11"]
     done = subprocess.run(
         [*TRAIN, *arguments, "hydra.sweep.dir=a b,é"], capture_output=True, text=True, timeout=300
     )
@@ -36,6 +43,49 @@ def test_parallel_jobs_go_on_past_a_miss():
         ("relu", "not_converged"),
     ]
     assert 'href="1/report.html"' in Path("a b,é/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("seed=0,1,2 cluster.jobs=3", ["4", "6", "4"]),
+        ("seed=0,1 cluster.jobs=2 trainer.devices=[1]", ["4,6", "4,6"]),
+    ],
+)
+def test_local_jobs_share_out_the_visible_gpus(arguments, expected, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,6")
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(local, "_serve", report_gpus)
+    monkeypatch.setattr(page, "write_page", lambda *_: None)
+    run(["-m", "cluster=local", "trainer=gpu", *SMALL, "hydra.sweep.dir=out", *arguments.split()])
+    assert [result(f"out/{number}")["message"] for number in range(len(expected))] == expected
+    assert os.environ["CUDA_VISIBLE_DEVICES"] == "4,6"
+
+
+def test_job_is_stopped_at_joblibs_timeout():
+    limit = ["hydra/launcher=joblib", "hydra.launcher.timeout=0.01"]
+    assert run(["-m", *limit, *SMALL, "epochs=100000000", "hydra.sweep.dir=out"]) == 3
+    assert "SIGTERM" in result("out/0")["message"]
+
+
+WITHOUT_FCNTL = """
+import sys
+sys.modules["fcntl"] = None  # importing it now fails
+from neural_ivp.cli import run
+from neural_ivp.sweeping import grid, page, worker
+from sweeps.support import InProcess
+
+grid.make_launcher, worker.run_job, page.write_page = InProcess, print, print
+import neural_ivp.sweeping.local, neural_ivp.sweeping.study
+sys.exit(run(["-m", "seed=0,1", "hydra.sweep.dir=" + sys.argv[1]]))
+"""
+
+
+def test_multirun_needs_no_fcntl(tmp_path):
+    command = [sys.executable, "-c", WITHOUT_FCNTL, tmp_path / "out"]
+    done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, timeout=280)
+    assert done.returncode == 3, done.stderr
+    assert len(summary("out")) == 2
 
 
 def test_users_own_sweep_outlives_a_killed_trial_and_stops_on_ctrl_c():

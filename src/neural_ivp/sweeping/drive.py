@@ -1,5 +1,6 @@
 """Feed a plan's jobs to a launcher until there are no more, or a signal says to stop."""
 
+import math
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -10,6 +11,8 @@ from neural_ivp.runs.signals import STOPPING
 from neural_ivp.sweeping.cluster import Cluster
 from neural_ivp.sweeping.ledger import Ledger
 from neural_ivp.sweeping.summary import read_row
+
+_LARGEST_ARRAY = 1000  # SLURM's default limit
 
 
 class Plan(Protocol):
@@ -41,16 +44,20 @@ def make_launcher(cluster: Cluster, ledger: Ledger) -> Launcher:
     if cluster.slurm is None:
         from neural_ivp.sweeping.local import LocalLauncher
 
-        return LocalLauncher(ledger, cluster.jobs)
+        return LocalLauncher(ledger, cluster.jobs, cluster.timeout)
     from neural_ivp.sweeping.slurm import SlurmLauncher
 
     return SlurmLauncher(ledger, cluster.jobs, cluster.slurm)
 
 
-def drive(plan: Plan, launcher: Launcher, ledger: Ledger) -> int | None:
+def drive(
+    plan: Plan, launcher: Launcher, ledger: Ledger, max_batch_size: int | None = None
+) -> int | None:
     """Run the jobs. Returns the signal that stopped them, if one did."""
     running: set[int] = set()
-    unlimited = launcher.queues and not plan.adaptive
+    most = max_batch_size or math.inf
+    # A batch is one job array. SLURM limits how many of an array run at once, but not of two.
+    by_batches = launcher.queues and not plan.adaptive
     fresh, stopping, exhausted = not ledger.numbers(), False, False
     with _caught() as signals, closing(launcher):
         while True:
@@ -59,9 +66,11 @@ def drive(plan: Plan, launcher: Launcher, ledger: Ledger) -> int | None:
                 print("Stopping. The jobs are writing their checkpoints.", flush=True)
                 launcher.stop(signals[0])
             batch: list[int] = []
-            while not (signals or exhausted) and (
-                unlimited or len(running) + len(batch) < launcher.jobs
-            ):
+            if by_batches:
+                room = 0 if running else min(most, _LARGEST_ARRAY)
+            else:
+                room = min(most, launcher.jobs) - len(running)
+            while not (signals or exhausted) and len(batch) < room:
                 if (number := plan.take()) is None:
                     exhausted = True
                 else:
@@ -86,7 +95,7 @@ def _start(launcher: Launcher, ledger: Ledger, batch: list[int], fresh: bool) ->
     try:
         launcher.start(batch)
     except InputError as error:
-        if fresh and not ledger.logs.exists():
+        if fresh and not any(ledger.note("").glob("*.slurm")):
             ledger.discard()
             raise
         raise InputError(

@@ -1,20 +1,23 @@
 """Figures that compare the jobs of any multirun."""
 
 import csv
+import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
-from neural_ivp.drawing.style import COLOURS, GREY, legend_on_top, new_figure, plain
-from neural_ivp.sweeping.summary import Row
+from neural_ivp.drawing.style import COLOURS, GREY, MISS, legend_on_top, new_figure, plain
+from neural_ivp.sweeping.summary import Row, short
 
 # A logarithmic axis has no place for an error of exactly zero.
 FLOOR = 1e-17
 _LISTED = 20
-_COLOUR_OF = {"converged": COLOURS[0], "not_converged": COLOURS[1]}
+_COLOUR_OF = {"converged": COLOURS[0], "not_converged": MISS}
+_LINE = 28  # characters of a label, beside which a phone still has room for the plot
 
 
 class Drawing(NamedTuple):
@@ -32,45 +35,80 @@ def comparison_figures(rows: Sequence[Row]) -> Iterator[Drawing]:
         yield _curves(best)
 
 
+def _labels(rows: Sequence[Row]) -> tuple[str, list[str]]:
+    """Each job by its values. Where these leave no room for their keys, a heading has the keys."""
+    heading, labels = "", [row.label() or row.entry.name for row in rows]
+    if max(map(len, labels)) > _LINE:
+        heading = ", ".join(rows[0].entry.values)
+        labels = [", ".join(map(_briefly, row.entry.values.values())) for row in rows]
+    # A search may try the same values twice.
+    numbered = (
+        f"{label} (job {row.number})" if labels.count(label) > 1 else label
+        for row, label in zip(rows, labels, strict=True)
+    )
+    return heading, [plain(label) for label in numbered]
+
+
+def _briefly(value: str) -> str:
+    text = short(value, digits=3)
+    return text if len(text) <= _LINE else f"…{text[1 - _LINE :]}"  # a path's end says most
+
+
+def _head(figure: Figure, heading: str) -> None:
+    if heading and figure.legends:
+        title = plain(textwrap.fill(f"Jobs by {heading}", 70))
+        figure.legends[0].set_title(title, {"size": 10})
+        width, height = figure.get_size_inches()
+        figure.set_size_inches(width, height + 0.2 * (title.count("\n") + 1))
+
+
 def _errors(rows: Sequence[Row]) -> Drawing:
-    figure, (errors, times) = new_figure(1, 2, height=0.4 + 0.22 * len(rows))
+    heading, labels = _labels(rows)
+    labels = [textwrap.fill(label, _LINE) for label in labels]
+    lines = max(label.count("\n") + 1 for label in labels)
+    figure, (errors, times) = new_figure(1, 2, height=0.4 + (0.07 + 0.17 * lines) * len(rows))
     for place, row in enumerate(rows):
         colour = _COLOUR_OF.get(row.status, GREY)
         errors.plot(max(row.error or 0, FLOOR), place, "o", color=colour, label=row.status)
         times.barh(place, row.result.seconds or 0, 0.5, color=colour)
-    # With many keys, the labels would leave no room for the plot. The table has them all.
-    named = all(len(row.label()) <= 45 for row in rows)
-    labels = [plain(f"{row.label() if named else ''}  job {row.number}") for row in rows]
     errors.set(xscale="log", xlabel="error", yticks=range(len(rows)), yticklabels=labels)
     low, high = np.log10(errors.get_xlim())
     errors.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
-    errors.tick_params(which="minor", labelbottom=False)
-    times.set(xlabel="seconds of training", yticks=[], axisbelow=True)
+    errors.xaxis.set_major_locator(LogLocator(numticks=4))
+    errors.tick_params(which="minor", bottom=False, labelbottom=False)
+    times.set(xlabel="seconds", yticks=[], axisbelow=True)
     for axes in (errors, times):
         axes.set_ylim(len(rows) - 0.5, -0.5)
     legend_on_top(figure)
-    return Drawing("errors", figure, "The error and the time of each job, best first.")
+    _head(figure, heading)
+    return Drawing("errors", figure, "The error and the training time of each job, best first.")
 
 
 def _curves(rows: Sequence[Row]) -> Drawing:
     figure, (costs, paths) = new_figure(1, 2)
-    names = set()
+    heading, labels = _labels(rows)
+    variables, names = set(), set()
     for rank, (row, colour) in enumerate(zip(rows, COLOURS, strict=False)):
         if metrics := _columns(row.folder / "metrics.csv", ("epoch", "cost")):
             # gauss_newton has several rows to an epoch. The last is the one that counts.
             last = np.diff(metrics["epoch"], append=np.inf) != 0
             cost = np.where(metrics["cost"] > 0, metrics["cost"], np.nan)
-            costs.plot(metrics["epoch"][last], cost[last], color=colour, linewidth=1)
+            costs.plot(
+                metrics["epoch"][last], cost[last], color=colour, linewidth=1, label=labels[rank]
+            )
         if solution := _columns(row.folder / "solution.csv"):
-            (_, times), (name, values) = solution.items()
+            (variable, times), (name, values) = solution.items()
             width = max(3.5 - 0.6 * rank, 0.8)  # so that paths that agree all show
-            paths.plot(times, values, color=colour, linewidth=width, label=f"job {row.number}")
+            paths.plot(times, values, color=colour, linewidth=width)
+            variables.add(variable)
             names.add(name)
     costs.set(xlabel="epoch", ylabel="cost")
     if any(np.isfinite(line.get_ydata()).any() for line in costs.lines):
         costs.set_yscale("log")
-    paths.set(xlabel="t", ylabel=plain(names.pop()) if len(names) == 1 else "first coordinate")
+    paths.set_xlabel(plain(" or ".join(sorted(variables))))
+    paths.set_ylabel(plain(names.pop()) if len(names) == 1 else "first coordinate")
     legend_on_top(figure)
+    _head(figure, heading)
     return Drawing("curves", figure, "The cost and the first coordinate of the best jobs.")
 
 

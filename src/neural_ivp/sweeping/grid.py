@@ -51,7 +51,10 @@ def run_grid(multirun: Multirun) -> int:
         with lock:
             print(f"{len(entries)} job{'s' * (len(entries) != 1)} in {folder}", flush=True)
             stopped = drive(
-                GridPlan(ledger, entries), make_launcher(multirun.cluster, ledger), ledger
+                GridPlan(ledger, entries),
+                make_launcher(multirun.cluster, ledger),
+                ledger,
+                multirun.max_batch_size,
             )
             return conclude(ledger, stopped)
 

@@ -1,15 +1,20 @@
 """A multirun's folder, as the record that all of its processes share."""
 
-import fcntl
 import json
 import shutil
-from dataclasses import asdict, dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
+
+from filelock import FileLock, Timeout
 
 from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
-from neural_ivp.analysis.result import Result, read_result, write_result
+from neural_ivp.analysis.result import RESULT, Result, read_result
+from neural_ivp.config.defaults import comparable, comparable_problem, with_defaults
+from neural_ivp.config.reading import read_settings
+from neural_ivp.config.settings import TrainerSettings
 from neural_ivp.runs.folder import finished_status
 
 
@@ -24,6 +29,10 @@ class Entry:
     document: dict[str, Any]  # of the problem, since its file may change between two commands
     time: list[float]
     prunable: bool = False
+
+    @property
+    def trainer(self) -> TrainerSettings:
+        return read_settings(self.config).trainer
 
     def identity(self) -> dict[str, Any]:
         """What the answer depends on. The devices aren't part of it."""
@@ -40,10 +49,6 @@ class Ledger:
     @property
     def journal(self) -> Path:
         return self.folder / "journal.log"
-
-    @property
-    def logs(self) -> Path:
-        return self.folder / "slurm"
 
     def note(self, name: str) -> Path:
         return self.folder / ".multirun" / name
@@ -62,7 +67,7 @@ class Ledger:
             with self.lock("ledger"):
                 if not path.exists():
                     write_atomically(path, text)
-        if foreign or path.read_text() != text:
+        if foreign or not _same(path.read_text(), text):
             raise InputError(
                 f"{self.folder} holds a multirun with other settings, or another problem. Repeat "
                 "its command to go on with it, or choose another hydra.sweep.dir."
@@ -73,29 +78,32 @@ class Ledger:
         shutil.rmtree(self.note(""))
         self.journal.unlink(missing_ok=True)
 
-    def lock(self, name: str, wait: bool = True) -> IO[bytes]:
-        """A lock that ends when the file is closed, or when its process dies in any way.
+    def lock(self, name: str, wait: bool = True) -> ExitStack:
+        """A lock that ends when it is closed, or when its process dies in any way.
 
         Raises `BlockingIOError` if another has it and `wait` is false.
         """
-        file = self.note(f"{name}.lock").open("ab")
+        # A soft lock would outlive a job that is killed on another node.
+        lock = FileLock(self.note(f"{name}.lock"), -1 if wait else 0, fallback_to_soft=False)
+        held = ExitStack()
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-        except OSError as error:
-            file.close()
-            if isinstance(error, BlockingIOError):
-                raise
+            held.enter_context(lock)
+        except Timeout:
+            raise BlockingIOError from None
+        except (OSError, NotImplementedError) as error:
             raise InputError(
-                f"can't lock files in {self.folder}: {error.strerror}. Choose a hydra.sweep.dir on "
-                "a file system that has flock."
+                f"can't lock files in {self.folder}: {error}. Choose a hydra.sweep.dir on a file "
+                "system that has flock."
             ) from None
-        return file
+        return held
 
     def add(self, number: int, entry: Entry) -> None:
         write_atomically(self.note(f"{number}.job"), json.dumps(asdict(entry)))
 
     def entry(self, number: int) -> Entry:
-        return Entry(**json.loads(self.note(f"{number}.job").read_bytes()))
+        """The job, with defaults for any settings that have been added since it was written."""
+        entry = Entry(**json.loads(self.note(f"{number}.job").read_bytes()))
+        return replace(entry, config=with_defaults(entry.config)) if entry.config else entry
 
     def numbers(self) -> list[int]:
         return sorted(int(path.stem) for path in self.note("").glob("*.job"))
@@ -107,6 +115,35 @@ class Ledger:
         """Whether the job has its verdict, and is never to be run again."""
         return finished_status(self.job_folder(number)) is not None
 
+    def refresh(self, number: int) -> None:
+        """Make NFS forget that it found no result. A change of a folder's mode does that."""
+        for folder in (self.folder, self.job_folder(number)):
+            with suppress(OSError):  # it may be missing, or another user's
+                folder.chmod(folder.stat().st_mode)
+
     def record(self, number: int, status: str, message: str) -> None:
-        """Write the result of a job that couldn't write its own."""
-        write_result(Result(status, message), self.job_folder(number))
+        """Write the result of a job that left none. A result that is there is never replaced.
+
+        The file server decides whether the file is new, so a stale cache can't hide one.
+        """
+        folder = self.job_folder(number)
+        folder.mkdir(exist_ok=True)
+        with suppress(FileExistsError), (folder / RESULT).open("x") as file:
+            file.write(json.dumps(Result(status, message).to_dict(), indent=2) + "\n")
+
+
+def _same(stored: str, wanted: str) -> bool:
+    """Whether two identities in JSON agree, though an earlier version wrote one with fewer keys."""
+
+    def complete(text: str) -> list[object]:
+        content = json.loads(text)  # a grid has one identity for each job, and a search one in all
+        jobs = content if isinstance(content, list) else [content]
+        return [
+            (job["values"], comparable(job["config"]), comparable_problem(job["problem"]))
+            for job in jobs
+        ]
+
+    try:
+        return stored == wanted or complete(stored) == complete(wanted)
+    except (ValueError, TypeError, KeyError):
+        return False

@@ -3,7 +3,7 @@
 import shlex
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,18 +12,30 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig, OmegaConf
 
 from neural_ivp._errors import InputError
-from neural_ivp.config.compose import flatten, groups, load
+from neural_ivp.config.compose import groups, load
+from neural_ivp.config.nested import flatten
 from neural_ivp.config.overrides import Override, configure
+from neural_ivp.config.section import Section
+from neural_ivp.config.settings import Settings
+from neural_ivp.problem import Problem
 from neural_ivp.runs.job import Job, check
 from neural_ivp.sweeping.cluster import Cluster, read_cluster
 from neural_ivp.sweeping.ledger import Entry
+from neural_ivp.sweeping.reservation import gpus_on_each_node, resources
+from neural_ivp.training.demand import idle_gpus
+
+# Hydra's own keys that act on the config of the multirun as a whole.
+_COMPOSED = (
+    *("hydra/sweeper", "hydra.sweeper.", "hydra/launcher"),
+    *("hydra.mode", "hydra.job.name", "hydra.job.chdir"),
+)
 
 
 def compose_multirun(overrides: Sequence[Override]) -> DictConfig:
     """Hydra's config for the multirun as a whole: its sweeper, its launcher and their presets."""
     passed = []
     for override in overrides:
-        if override.key.startswith(("hydra.sweeper.", "hydra/sweeper")):
+        if override.key.startswith(_COMPOSED):
             passed.append(str(override))
         elif override.key in groups() and not override.varies():
             passed.append(f"{override.key}={override.value() or 'null'}")
@@ -39,11 +51,15 @@ def compose_multirun(overrides: Sequence[Override]) -> DictConfig:
 
 @dataclass(frozen=True)
 class Multirun:
+    """What a command with `-m` asks for: the settings that are fixed and varied, and where."""
+
     config: DictConfig  # from `compose_multirun`
     folder: str | None
     cluster: Cluster
     fixed: list[Override]
     varied: list[Override]
+    max_batch_size: int | None  # of the jobs that have been started or queued, and not ended
+    _warned: set[str] = field(default_factory=set)
 
     @classmethod
     def read(cls, config: DictConfig, overrides: Sequence[Override]) -> "Multirun":
@@ -56,18 +72,27 @@ class Multirun:
         last = {override.key: override for override in given}
         folder = last["hydra.sweep.dir"].value() if "hydra.sweep.dir" in last else None
         cluster = read_cluster(config, [o for o in last.values() if _is_of_cluster(o.key)], folder)
-        own = [o for o in last.values() if not o.key.startswith(("hydra.", "hydra/", "cluster."))]
+        own = [o for o in last.values() if _is_of_job(o.key)]
         fixed, varied = ([o for o in own if o.varies() is kind] for kind in (False, True))
-        return cls(config, folder, cluster, fixed, varied)
+        return cls(config, folder, cluster, fixed, varied, _batch_size(presets))
 
     def entry(self, values: Mapping[str, str]) -> Entry:
         """The checked job that has these values for the varied keys."""
         chosen = [Override(o.key, values[o.key], o.prefix) for o in self.varied]
         config, name = configure([*self.fixed, *chosen])
         config.pop("cluster", None)  # where a job runs is no part of what it is
-        problem, _ = check(Job(config, name, Path()))
+        problem, settings = check(Job(config, name, Path()))
+        self._check_reservation(problem, settings)
         command = self._command(config, chosen)
         return Entry(dict(values), command, config, name, problem.document, list(problem.time))
+
+    def _check_reservation(self, problem: Problem, settings: Settings) -> None:
+        reserved = None
+        if (parameters := self.cluster.slurm) is not None:
+            reserved = gpus_on_each_node(parameters | resources(settings.trainer, parameters)) or 0
+        if (warning := idle_gpus(problem, settings, reserved)) and warning not in self._warned:
+            self._warned.add(warning)
+            print(warning, file=sys.stderr)
 
     def _command(self, config: dict[str, Any], chosen: list[Override]) -> str:
         """The single run with this config: what the presets chose is spelt out."""
@@ -84,6 +109,12 @@ class Multirun:
         given += _differences(configure(given)[0], config)
         program = "python train.py" if Path(sys.argv[0]).name == "train.py" else "neural-ivp"
         return f"{program} {shlex.join(map(str, given))}".strip()
+
+
+def _batch_size(sweeper: Mapping[Any, Any]) -> int | None:
+    if sweeper.get("max_batch_size") in (None, -1):
+        return None
+    return Section(sweeper, "hydra.sweeper").integer("max_batch_size", 1, 10**6)
 
 
 @cache
@@ -109,6 +140,10 @@ def _text(value: Any) -> str:
 
 def _is_of_cluster(key: str) -> bool:
     return key.startswith(("cluster.", "hydra.launcher."))
+
+
+def _is_of_job(key: str) -> bool:
+    return key == "hydra.job.chdir" or not key.startswith(("hydra.", "hydra/", "cluster."))
 
 
 def _is_ours(key: str) -> bool:

@@ -6,12 +6,13 @@ and the launcher does the rest: it is what runs on the node, and what requeues.
 """
 
 import os
+import re
 import signal
 import subprocess
 import time
 from collections import defaultdict
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,15 +30,24 @@ from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
 from neural_ivp.config.compose import load, loader
 from neural_ivp.sweeping.ledger import Ledger
+from neural_ivp.sweeping.reservation import resources
 from neural_ivp.sweeping.worker import work
+
+_CACHED = 60.0  # seconds for which NFS may go on saying that a new file doesn't exist
+_CACHED_WHEN_STOPPING = 2.0  # most cancelled jobs never began, and someone is waiting
+# What a user or a site sets for sbatch. An allocation sets only SBATCH_MEM_BIND among these.
+_SETTINGS = re.compile(r"SBATCH_(?!MEM_BIND).*|SLURM_(CONF.*|CLUSTERS|JWT|UMASK|ACCOUNT)")
 
 
 class SlurmLauncher:
     queues = True
 
     def __init__(self, ledger: Ledger, jobs: int, parameters: dict[str, Any]) -> None:
-        self.ledger, self.jobs, self.parameters = ledger, jobs, parameters
+        self.ledger, self.jobs, self.parameters = ledger, jobs, dict(parameters)
+        self._logs = ledger.folder / self.parameters.pop("submitit_folder")
         self._ids: dict[int, str] = {}
+        self._left: dict[int, tuple[str, float]] = {}  # the queue: with which id, and when
+        self._patience = _CACHED
         self._changed = self._asked = time.monotonic()
 
     def start(self, numbers: Sequence[int]) -> None:
@@ -48,28 +58,27 @@ class SlurmLauncher:
             if known.get(number) in queued:  # it outlived the command that submitted it
                 self._ids[number] = known[number]
             else:
-                trainer = self.ledger.entry(number).config["trainer"]
+                trainer = self.ledger.entry(number).trainer
                 arrays[tuple(resources(trainer, self.parameters).items())].append(number)
         for needs, members in arrays.items():
-            for first in range(0, len(members), 1000):  # SLURM's default limit on an array
-                self._submit(members[first : first + 1000], dict(needs))
+            self._submit(members, dict(needs))
         self._changed = time.monotonic()
 
     def wait(self, seconds: float) -> dict[int, str]:
+        """A job has ended once it has left the queue, and its result shows or is overdue."""
         time.sleep(seconds)
-        # Ask less often as time goes by: the controller serves everyone.
-        if time.monotonic() - self._asked < min(30, 1 + (self._asked - self._changed) / 10):
-            return {}
-        queued, self._asked = _queue(), time.monotonic()
-        ended = {n: i for n, i in self._ids.items() if queued is not None and i not in queued}
-        for number in ended:
-            del self._ids[number]
-        return {
-            number: f"SLURM job {job} ended with no result. Its logs are in {self.ledger.logs}."
-            for number, job in ended.items()
-        }
+        self._look_at_queue()
+        ended = {}
+        for number, (job, when) in list(self._left.items()):
+            self.ledger.refresh(number)
+            if self.ledger.result(number) or time.monotonic() - when > self._patience:
+                del self._left[number]
+                logs = str(self._logs).replace("%j", job)
+                ended[number] = f"SLURM job {job} ended with no result. Its logs are in {logs}."
+        return ended
 
     def stop(self, signum: int) -> None:
+        self._patience = _CACHED_WHEN_STOPPING
         if self._ids:
             subprocess.run(["scancel", "--quiet", *self._ids.values()], check=False)
             self._changed = time.monotonic()
@@ -77,13 +86,24 @@ class SlurmLauncher:
     def close(self) -> None:
         """Jobs that are still in the queue go on, and the same command finds them again."""
 
+    def _look_at_queue(self) -> None:
+        # Ask less often as time goes by: the controller serves everyone.
+        pause = min(30, 1 + (self._asked - self._changed) / 10)
+        if not self._ids or time.monotonic() - self._asked < pause:
+            return
+        queued, self._asked = _queue(), time.monotonic()
+        for number in [
+            n for n, job in self._ids.items() if queued is not None and job not in queued
+        ]:
+            self._left[number] = self._ids.pop(number), self._asked
+
     def _note(self, number: int) -> Path:
         return self.ledger.note(f"{number}.slurm")
 
     def _submit(self, numbers: list[int], needs: dict[str, int]) -> None:
-        parameters = {**needs, **self.parameters, "array_parallelism": self.jobs}
+        parameters = {**self.parameters, **needs, "array_parallelism": self.jobs}
         executor = submitit.AutoExecutor(
-            self.ledger.logs, "slurm", slurm_max_num_timeout=parameters.pop("max_num_timeout")
+            self._logs, "slurm", slurm_max_num_timeout=parameters.pop("max_num_timeout")
         )
         shared = BaseQueueConf.__dataclass_fields__
         executor.update_parameters(
@@ -99,10 +119,8 @@ class SlurmLauncher:
             ([f"hydra.sweep.dir={folder}"], "hydra.sweep.dir", n, str(n), Singleton.get_state())
             for n in numbers
         ]
-        # Inside an allocation, its own SLURM_ variables would leak into the new jobs.
-        inside = "SLURM_JOB_ID" in os.environ
         try:
-            with submitit.helpers.clean_env() if inside else nullcontext():
+            with _environment_for_sbatch(parameters):
                 jobs = executor.map_array(launcher, *zip(*calls, strict=True))
         except submitit.core.utils.FailedJobError as error:
             self._clear_away()
@@ -116,24 +134,27 @@ class SlurmLauncher:
 
     def _clear_away(self) -> None:
         """Remove what submitit wrote for a first submission that was refused."""
-        if not any(self.ledger.logs.glob("*_submission.sh")):
+        folder = submitit.core.utils.JobPaths.get_first_id_independent_folder(self._logs)
+        if folder.is_relative_to(self.ledger.folder) and not any(folder.rglob("*_submission.sh")):
             for pattern in (".submission_file_*.sh", f"{'[0-9a-f]' * 32}.pkl"):
-                for path in self.ledger.logs.glob(pattern):
+                for path in folder.glob(pattern):
                     path.unlink()
-            if not any(self.ledger.logs.iterdir()):
-                self.ledger.logs.rmdir()
+            with suppress(OSError):  # it holds more
+                folder.rmdir()
 
 
-def resources(trainer: dict[str, Any], parameters: dict[str, Any]) -> dict[str, int]:
-    """What a job with this `trainer` asks for: a task for each device, which `srun` starts."""
-    needs = {
-        "nodes": int(trainer["nodes"]),
-        "tasks_per_node": int(trainer["devices"]),
-        "cpus_per_task": int(trainer["threads"]),
-    }
-    if trainer["accelerator"] == "gpu" and "gres" not in parameters:
-        needs["gpus_per_node"] = int(trainer["devices"])
-    return needs
+@contextmanager
+def _environment_for_sbatch(parameters: dict[str, Any]) -> Iterator[None]:
+    """Keep the user's settings for SLURM, and hide those of an allocation that this runs in."""
+    settings = {key: value for key, value in os.environ.items() if _SETTINGS.fullmatch(key)}
+    with submitit.helpers.clean_env() if "SLURM_JOB_ID" in os.environ else nullcontext():
+        os.environ.update(settings)
+        for key in parameters:  # a variable would overrule the job script's line
+            os.environ.pop(f"SBATCH_{key.upper()}", None)
+        try:
+            yield
+        finally:
+            os.environ.update(settings)
 
 
 class _Task:

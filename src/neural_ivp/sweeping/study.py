@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from optuna.distributions import distribution_to_json
@@ -31,7 +32,8 @@ class StudySettings:
     @classmethod
     def read(cls, values: Mapping[str, Any]) -> "StudySettings":
         section = Section(values, "hydra.sweeper")
-        section.get("params")  # `Multirun` reads these
+        for key in ("params", "max_batch_size"):  # `Multirun` reads these
+            section.get(key)
         settings = cls(
             section.integer("n_trials", 1, 100_000),
             section.integer("seed", 0, 2**63 - 1),
@@ -55,7 +57,7 @@ class StudyPlan:
     ) -> None:
         self.ledger, self.multirun, self.space, self.settings = ledger, multirun, space, settings
         self.study = open_study(ledger.journal)
-        self._claims: dict[int, IO[bytes]] = {}
+        self._claims: dict[int, ExitStack] = {}
         self._tried: set[int] = set()
 
     def take(self) -> int | None:
@@ -81,7 +83,7 @@ class StudyPlan:
                 self.study.tell(number, state=TrialState.FAIL)
             elif row.status == "pruned":
                 self.study.tell(number, state=TrialState.PRUNED)
-            elif row.status != "interrupted":
+            elif row.status not in ("interrupted", "unfinished"):
                 # TPE ignores a failure, but learns to avoid an infinite error.
                 self.study.tell(number, math.inf if row.error is None else row.error)
 
@@ -130,5 +132,7 @@ def run_study(multirun: Multirun, settings: StudySettings) -> int:
         ledger.open({**first.identity(), "values": ranges})
         print(f"{settings.n_trials} trials in {folder}", flush=True)
         plan = StudyPlan(ledger, multirun, space, settings)
-        stopped = drive(plan, make_launcher(multirun.cluster, ledger), ledger)
+        stopped = drive(
+            plan, make_launcher(multirun.cluster, ledger), ledger, multirun.max_batch_size
+        )
         return conclude(ledger, stopped, plan.study)

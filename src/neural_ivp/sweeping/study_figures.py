@@ -12,7 +12,7 @@ from optuna.distributions import CategoricalDistribution, IntDistribution
 from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
-from neural_ivp.drawing.style import COLOURS, GREY, INK, legend_on_top, new_figure, plain
+from neural_ivp.drawing.style import COLOURS, GREY, INK, MISS, legend_on_top, new_figure, plain
 from neural_ivp.sweeping.figures import FLOOR, Drawing
 
 
@@ -51,7 +51,7 @@ def _history(trials: Sequence[FrozenTrial]) -> Drawing:
             axes.step(*steps, where="post", color=INK, linewidth=1, label="best so far")
     if lost := [trial.number for trial in trials if not _error(trial)]:
         edge = axes.get_xaxis_transform()
-        style = {"color": COLOURS[1], "label": "failed or diverged"}
+        style = {"color": MISS, "label": "failed or diverged"}
         axes.plot(lost, [1] * len(lost), "x", transform=edge, clip_on=False, **style)
     axes.set(xlabel="trial", ylabel="error")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -87,7 +87,7 @@ def _importance(trials: Sequence[FrozenTrial]) -> Drawing:
 
 def _slices(trials: Sequence[FrozenTrial]) -> Drawing:
     space = trials[0].distributions
-    columns = min(3, len(space))
+    columns = min(2, len(space))
     figure, panels = new_figure(math.ceil(len(space) / columns), columns, height=2.0)
     for axes, (key, range_) in zip(panels, space.items(), strict=False):
         for chosen, style in _kinds(trials):

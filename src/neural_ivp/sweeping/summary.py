@@ -97,9 +97,10 @@ def as_csv(rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
-def short(text: str) -> str:
-    """A long decimal to four digits, and any other value as it is."""
-    return f"{float(text):.4g}" if len(text) > 12 and "." in text and _is_number(text) else text
+def short(text: str, digits: int = 4) -> str:
+    """A long decimal to a few digits, and any other value as it is."""
+    long = len(text) > 12 and "." in text and _is_number(text)
+    return f"{float(text):.{digits}g}" if long else text
 
 
 def _keys(rows: Sequence[Row]) -> list[str]:

@@ -5,6 +5,7 @@ import traceback
 from contextlib import nullcontext, suppress
 
 from neural_ivp._errors import InputError
+from neural_ivp.analysis.result import Result, write_result
 from neural_ivp.runs.job import Job, run_job
 from neural_ivp.sweeping.ledger import Ledger
 
@@ -22,9 +23,10 @@ def work(ledger: Ledger, number: int, quiet: bool, rank: int = 0) -> int:
             if not expected:
                 traceback.print_exc()
             result = ledger.result(number)
-            if rank == 0 and (result is None or result.status != "failed"):
+            if rank == 0 and (result is None or result.status == "interrupted"):
+                failure = Result("failed", str(error) if expected else repr(error))
                 with suppress(OSError):  # the disk may be why; the driver then finds out too
-                    ledger.record(number, "failed", str(error) if expected else repr(error))
+                    write_result(failure, ledger.job_folder(number))
             return 1
         finally:
             sys.stdout.flush()
