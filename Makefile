@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint paper bench install
+.PHONY: run test lint lowest paper bench install
 
 # Solves Hénon–Heiles. Pass overrides as: make run ARGS="system=pendulum"
 run: install
@@ -15,6 +15,10 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy benchmarks
+
+# The tests at the lower bound of every dependency, in an environment of their own. See .ci/lowest.
+lowest:
+	PYTHON=$(PYTHON) .ci/lowest $(ARGS)
 
 paper: install
 	$(BIN)/python -m paper $(ARGS)
