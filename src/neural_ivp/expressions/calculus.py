@@ -1,8 +1,10 @@
-"""Derivatives of expression graphs. The condition of a `where` is held fixed."""
+"""Derivatives of expression graphs. Every switch is held on its branch."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import TypeVar
 
+from neural_ivp import _limits as limits
+from neural_ivp._errors import InputError
 from neural_ivp.expressions.graph import (
     ONE,
     TIME,
@@ -11,103 +13,147 @@ from neural_ivp.expressions.graph import (
     Variable,
     call,
     is_sum_of_squares,
+    kinds_of,
     solve,
     symbol,
+    symbols_of,
     total,
     walk,
     where,
 )
+from neural_ivp.expressions.operations import TINY
+from neural_ivp.expressions.sums import count_uses, terms_of
 
-# Too small to change a number of any ordinary size, but it turns 0/0 and 0*log(0) into their limit.
-_TINY = 1e-300
+Key = TypeVar("Key", bound=Hashable)
 
-# The derivative of w = function(u), given u, w and du.
-_CHAIN_RULE: dict[str, Callable[[Node, Node, Node], Node]] = {
-    "sin": lambda u, w, du: call("cos", u) * du,
-    "cos": lambda u, w, du: -call("sin", u) * du,
-    "tan": lambda u, w, du: (w**2 + 1) * du,
-    "asin": lambda u, w, du: du / ((ONE - u) * (ONE + u)) ** 0.5,
-    "acos": lambda u, w, du: -du / ((ONE - u) * (ONE + u)) ** 0.5,
-    "atan": lambda u, w, du: du / (u**2 + 1),
-    "sinh": lambda u, w, du: call("cosh", u) * du,
-    "cosh": lambda u, w, du: call("sinh", u) * du,
-    "tanh": lambda u, w, du: call("sech", u) ** 2 * du,
-    "sech": lambda u, w, du: -w * call("tanh", u) * du,
-    "asinh": lambda u, w, du: du / (u**2 + 1) ** 0.5,
-    "acosh": lambda u, w, du: du / ((u - 1) * (u + 1)) ** 0.5,
-    "atanh": lambda u, w, du: du / ((ONE - u) * (ONE + u)),
-    "exp": lambda u, w, du: w * du,
-    "expm1": lambda u, w, du: call("exp", u) * du,
-    "log": lambda u, w, du: du / u,
-    "log1p": lambda u, w, du: du / (u + 1),
-    # Quadratic drag, v*|v|, has a derivative at rest although the length |v| has none.
-    "sqrt": lambda u, w, du: du / (w + _TINY if is_sum_of_squares(u) else w) / 2,
-    "erf": lambda u, w, du: call("exp", -(u**2)) * du * (2 / math.sqrt(math.pi)),
-}
+
+def sparse_derivatives(
+    roots: Sequence[Node], seeds: Mapping[Variable, Mapping[Key, Node]]
+) -> list[Mapping[Key, Node]]:
+    """Differentiate along many directions in one pass, keeping only what is not zero.
+
+    `seeds` gives each moving symbol's rate along each direction that moves it.
+    """
+    kinds = kinds_of(seeds)
+
+    def moving(node: Node) -> Sequence[Node]:
+        if not node.kinds & kinds:
+            return ()
+        return node.args[1:] if node.op == "where" else node.args
+
+    # A sum is taken whole: the derivatives of all its partial sums would be quadratic in number.
+    uses = count_uses(walk(roots, moving), roots)
+    sums: dict[Node, list[tuple[float, Node]]] = {}
+
+    def children(node: Node) -> Sequence[Node]:
+        if node.op == "add" and node.kinds & kinds:
+            sums[node] = terms_of(node, uses)
+            return [term for _, term in sums[node]]
+        return moving(node)
+
+    rates: dict[Node, Mapping[Key, Node]] = {}
+    vectors: dict[Node, dict[Key, list[Node]]] = {}
+    size = 0
+    for node in walk(roots, children):
+        if not node.kinds & kinds or node.op == "inverse":
+            continue
+        if node.op == "apply":
+            vectors[node] = _solution_rates(node, rates)
+            continue
+        if node.op == "symbol":
+            found = seeds.get(node.value, {})
+        elif node.op == "add":
+            found = _sum_rates(sums[node], rates)
+        elif node.op == "item":
+            index = int(node.args[1].value)
+            found = {key: vector[index] for key, vector in vectors[node.args[0]].items()}
+        else:
+            found = _rates(node, [rates.get(arg, {}) for arg in node.args])
+        if found := {key: rate for key, rate in found.items() if rate is not ZERO}:
+            rates[node] = found
+            size += len(found)
+            if size > 25 * limits.OPERATIONS:
+                raise InputError(
+                    "the equations couple too many coordinates to one another: their derivatives "
+                    f"take over {25 * limits.OPERATIONS} operations. Use fewer coordinates."
+                )
+    return [rates.get(root, {}) for root in roots]
 
 
 def derivatives(roots: Sequence[Node], direction: Mapping[Variable, Node]) -> list[Node]:
     """Differentiate along a direction, which gives the rate of each symbol that changes."""
-    moving = frozenset(direction)
+    seeds = {variable: {0: rate} for variable, rate in direction.items()}
+    return [rates.get(0, ZERO) for rates in sparse_derivatives(roots, seeds)]
 
-    def children(node: Node) -> list[Node]:
-        args = node.args[1:] if node.op == "where" else node.args
-        return [arg for arg in args if not moving.isdisjoint(arg.symbols)]
 
-    rates: dict[Node, Node] = {}
-    vectors: dict[Node, list[Node]] = {}
-    for node in walk([root for root in roots if not moving.isdisjoint(root.symbols)], children):
-        if node.op == "symbol":
-            rates[node] = direction[node.value]
-        elif node.op == "apply":
-            vectors[node] = _solution_rates(node, rates)
-        elif node.op == "item":
-            rates[node] = vectors[node.args[0]][int(node.args[1].value)]
-        elif node.op != "inverse":
-            rates[node] = _rate(node, [rates.get(arg, ZERO) for arg in node.args])
-    return [rates.get(root, ZERO) for root in roots]
+def jacobian(
+    roots: Sequence[Node], variables: Collection[Variable]
+) -> list[Mapping[Variable, Node]]:
+    """Each root's partial derivatives that are not zero."""
+    return sparse_derivatives(roots, {variable: {variable: ONE} for variable in variables})
+
+
+def gradient(node: Node, variables: Sequence[Variable]) -> list[Node]:
+    (row,) = jacobian([node], variables)
+    return [row.get(variable, ZERO) for variable in variables]
 
 
 def partial(node: Node, variable: Variable) -> Node:
     return derivatives([node], {variable: ONE})[0]
 
 
-def time_derivative(node: Node) -> Node:
-    """The total derivative along a trajectory."""
+def time_derivatives(roots: Sequence[Node]) -> list[Node]:
+    """The total derivatives along a trajectory."""
     direction = {
         variable: symbol(variable._replace(order=variable.order + 1))
-        for variable in node.symbols
+        for variable in symbols_of(roots)
         if variable.kind == "coordinate"
     }
-    return derivatives([node], {TIME: ONE, **direction})[0]
+    return derivatives(roots, {TIME: ONE, **direction})
 
 
-def _rate(node: Node, rates: list[Node]) -> Node:
+def time_derivative(node: Node) -> Node:
+    return time_derivatives([node])[0]
+
+
+def _sum_rates(
+    terms: Sequence[tuple[float, Node]], rates: Mapping[Node, Mapping[Key, Node]]
+) -> dict[Key, Node]:
+    found: dict[Key, Node] = {}
+    for factor, term in terms:
+        for key, rate in rates.get(term, {}).items():
+            scaled = rate if factor == 1 else rate * factor
+            found[key] = found[key] + scaled if key in found else scaled
+    return found
+
+
+def _rates(node: Node, by_argument: Sequence[Mapping[Key, Node]]) -> dict[Key, Node]:
     if node.op == "where":
-        return where(node.args[0], rates[1], rates[2])
-    if all(rate is ZERO for rate in rates):
-        return ZERO
-    if node.op in _CHAIN_RULE:
-        return _CHAIN_RULE[node.op](node.args[0], node, rates[0])
-    (a, b), (da, db) = node.args, rates
-    match node.op:
-        case "add":
-            return da + db
-        case "multiply":
-            return da * b + a * db
-        case "divide":
-            return (da - node * db) / b
-        case "atan2":
-            return (da * b - a * db) / (a**2 + b**2)
-        case _:
-            by_exponent = ZERO if db is ZERO else node * call("log", a + _TINY) * db
-            return b * a ** (b - 1) * da + by_exponent
+        _, yes, no = by_argument
+        g = node.args[0]
+        return {key: where(g, yes.get(key, ZERO), no.get(key, ZERO)) for key in {**yes, **no}}
+    value = node
+    if node.op == "sqrt" and by_argument[0] and is_sum_of_squares(node.args[0]):
+        value = node + TINY  # quadratic drag, v*|v|, has a derivative at rest although |v| has none
+    found: dict[Key, Node] = {}
+    for rule, rates in zip(node.operation.rates, by_argument, strict=True):
+        if rule:
+            for key, rate in rates.items():
+                change = rule(call, value, *node.args, rate)
+                found[key] = found[key] + change if key in found else change
+    return found
 
 
-def _solution_rates(node: Node, rates: Mapping[Node, Node]) -> list[Node]:
+def _solution_rates(node: Node, rates: Mapping[Node, Mapping[Key, Node]]) -> dict[Key, list[Node]]:
     """If M x = b then M dx = db - dM x, which reuses the inverse of M."""
     inverse, *b = node.args
     x, n = solve(inverse, b), len(b)
-    rows = [inverse.args[i * n : (i + 1) * n] for i in range(n)]
-    dM_x = [total(rates[M] * x[j] for j, M in enumerate(row) if M in rates) for row in rows]
-    return solve(inverse, [rates.get(b[i], ZERO) - dM_x[i] for i in range(n)])
+    terms: dict[Key, list[list[Node]]] = {}
+    for i, entry in enumerate(b):
+        row = zip(inverse.args[i * n : (i + 1) * n], x, strict=True)
+        for source, factor in [(entry, ONE), *((M, -x_j) for M, x_j in row if M in rates)]:
+            for key, rate in rates.get(source, {}).items():
+                if key not in terms:
+                    terms[key] = [[] for _ in b]
+                terms[key][i].append(rate * factor)
+    return {key: solve(inverse, [total(row) for row in rows]) for key, rows in terms.items()}

@@ -7,6 +7,7 @@ sum, so a formula written to avoid cancellation is evaluated as written.
 
 from __future__ import annotations
 
+import functools
 import math
 import weakref
 import zlib
@@ -15,36 +16,88 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neural_ivp.expressions.numpy_operations import OPERATIONS
+from neural_ivp.expressions.matrices import stack
+from neural_ivp.expressions.operations import OPERATIONS, Operation
 
 
 class Variable(NamedTuple):
     """What a symbol stands for."""
 
-    kind: str  # "time", "parameter" or "coordinate"
+    kind: str  # "time", "parameter", "coordinate", or an input that a transformation adds
     name: str
     imaginary: bool = False
     order: int = 0  # of the time derivative
 
 
-class Node:
-    """An operation on other nodes, a number or a symbol. Equal nodes are identical."""
+# Bits for the kinds of symbol under a node. A coordinate's derivatives take the bits above its own.
+_PARAMETER, _OTHER, _TIME, _COORDINATE = 1, 2, 4, 8
 
-    __slots__ = ("__weakref__", "args", "op", "rank", "static", "symbols", "value")
+
+def kinds_of(variables: Iterable[Variable]) -> int:
+    """A mask for `Node.kinds`: a node that shares no bit with it has none of the variables."""
+    mask = 0
+    for kind, _, _, order in variables:
+        if kind == "coordinate":
+            mask |= _COORDINATE << order
+        else:
+            mask |= _PARAMETER if kind == "parameter" else _TIME if kind == "time" else _OTHER
+    return mask
+
+
+@functools.cache
+def _checksum(op: str) -> int:
+    return zlib.crc32(f"{op}None".encode())
+
+
+class Node:
+    """An operation on other nodes, a number or a symbol. Equal nodes are identical.
+
+    Attributes:
+        value: A number's float, a symbol's Variable, or an Operation that is not in the table.
+        rank: Orders the operands of + and *, in the same way in every process.
+        height: The length of the longest path down to a number or symbol.
+        static: Whether it depends on the parameters alone.
+    """
+
+    __slots__ = (
+        *("__weakref__", "_symbols", "args", "height"),
+        *("kinds", "op", "rank", "static", "value"),
+    )
 
     def __init__(self, op: str, args: tuple[Node, ...], value: Any) -> None:
         self.op, self.args, self.value = op, args, value
-        # Orders the operands of + and *, in the same way in every process.
-        self.rank: int = hash((zlib.crc32(f"{op}{value!r}".encode()), *(a.rank for a in args)))
-        self.symbols: frozenset[Variable] = frozenset([value] if op == "symbol" else [])
+        ranks = [_checksum(op) if value is None else zlib.crc32(f"{op}{value!r}".encode())]
+        kinds, height = kinds_of([value]) if op == "symbol" else 0, 0
         for arg in args:
-            self.symbols = (
-                arg.symbols if self.symbols <= arg.symbols else self.symbols | arg.symbols
-            )
-        # A static node depends on the parameters alone.
-        self.static: bool = (
-            value.kind == "parameter" if op == "symbol" else all(arg.static for arg in args)
-        )
+            ranks.append(arg.rank)
+            kinds |= arg.kinds
+            if arg.height >= height:
+                height = arg.height + 1
+        self.rank: int = hash(tuple(ranks))
+        self.kinds: int = kinds
+        self.height: int = height
+        self.static: bool = kinds <= _PARAMETER
+        self._symbols: frozenset[Variable] | None = None
+
+    @property
+    def symbols(self) -> frozenset[Variable]:
+        """The first use walks the graph. For many nodes, use `symbols_of`."""
+        if self._symbols is None:
+            self._symbols = frozenset(symbols_of([self]))
+        return self._symbols
+
+    @property
+    def order(self) -> int:
+        """The highest derivative of a coordinate in it, or -1 if it has no coordinate."""
+        return (self.kinds // _COORDINATE).bit_length() - 1
+
+    @property
+    def timed(self) -> bool:
+        return bool(self.kinds & _TIME)
+
+    @property
+    def operation(self) -> Operation:
+        return self.value or OPERATIONS[self.op]
 
     def __add__(self, other: Node | float) -> Node:
         return add(self, _node(other))
@@ -62,18 +115,42 @@ class Node:
         return power(self, _node(other))
 
     def __neg__(self) -> Node:
-        return multiply(number(-1), self)
+        return _scale(-1.0, self)
+
+    def __rsub__(self, other: float) -> Node:
+        return add(number(other), -self)
+
+    def __rtruediv__(self, other: float) -> Node:
+        return divide(number(other), self)
+
+    __radd__, __rmul__ = __add__, __mul__
 
 
-_NODES: weakref.WeakValueDictionary[tuple, Node] = weakref.WeakValueDictionary()
+class _Nodes(dict[tuple, "weakref.ref[Node]"]):
+    """Every living node. Dead entries go in sweeps, which cost far less than a callback each."""
+
+    limit = 50_000
+
+    def sweep(self) -> None:
+        for key, reference in list(self.items()):
+            if reference() is None:
+                self.pop(key, None)
+        self.limit = max(_Nodes.limit, 3 * len(self))
+
+
+_NODES = _Nodes()
 
 
 def _intern(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
     # Identities, not the nodes: a key that held its arguments would keep them alive.
-    key = (op, repr(value), *map(id, args))
-    node = _NODES.get(key)
+    key = (op, value if value == value else "nan", *map(id, args))
+    reference = _NODES.get(key)
+    node = reference and reference()
     if node is None:
-        node = _NODES[key] = Node(op, args, value)
+        node = Node(op, args, value)
+        _NODES[key] = weakref.ref(node)
+        if len(_NODES) > _NODES.limit:
+            _NODES.sweep()
     return node
 
 
@@ -85,7 +162,8 @@ def symbol(variable: Variable) -> Node:
     return _intern("symbol", value=variable)
 
 
-ZERO, ONE = number(0), number(1)
+ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
+_HALF, _TWO = number(0.5), number(2)
 TIME = Variable("time", "t")
 
 
@@ -97,12 +175,14 @@ def _numbers(*nodes: Node) -> bool:
     return all(node.op == "number" for node in nodes)
 
 
-def call(op: str, *args: Node) -> Node:
+def call(op: str | Operation, *arguments: Node | float) -> Node:
     """Apply an operation, with no simplification but working out numbers."""
-    if op != "inverse" and _numbers(*args):
+    args = tuple(map(_node, arguments))
+    name, own = (op, None) if isinstance(op, str) else (op.name, op)
+    if name != "inverse" and _numbers(*args):
         with np.errstate(all="ignore"):
-            return number(OPERATIONS[op](*(arg.value for arg in args)))
-    return _intern(op, args)
+            return number((own or OPERATIONS[name]).numpy(*(arg.value for arg in args)))
+    return _intern(name, args, own)
 
 
 def split(node: Node) -> tuple[float, Node]:
@@ -151,19 +231,20 @@ def add(a: Node, b: Node) -> Node:
     if u is v:
         return _scale(p + q, u)
     # Taking out a common factor makes b - a the negative of a - b, so the two share their work.
-    if abs(p) == abs(q) and math.isfinite(p) and ONE not in (u, v):
-        (p, u), (q, v) = sorted([(p, u), (q, v)], key=lambda term: term[1].rank)
+    if abs(p) == abs(q) and math.isfinite(p) and u is not ONE and v is not ONE:
+        if u.rank > v.rank:
+            p, u, q, v = q, v, p, u
         return _scale(p, _commutative("add", u, _scale(q / p, v)))
     return _commutative("add", a, b)
 
 
 def total(terms: Iterable[Node]) -> Node:
-    return sum(terms, ZERO)
+    return functools.reduce(add, terms, ZERO)
 
 
 def multiply(a: Node, b: Node) -> Node:
     (p, u), (q, v) = split(a), split(b)
-    if _numbers(a, b):
+    if u is ONE and v is ONE:
         return number(p * q)
     if a is ZERO or b is ZERO:
         return ZERO
@@ -172,7 +253,7 @@ def multiply(a: Node, b: Node) -> Node:
     if not _in_range(p * q):
         return _commutative("multiply", a, b)
     if u is v:
-        return _scale(p * q, power(u, number(2)))
+        return _scale(p * q, power(u, _TWO))
     if _is_gate(u) or _is_gate(v):
         gate, other = (u, v) if _is_gate(u) else (v, u)
         return _scale(p * q, _inside(gate, lambda branch: branch * other))
@@ -223,13 +304,13 @@ def power(base: Node, exponent: Node) -> Node:
             return power(base.args[1], exponent)
         if base.op == "sqrt" and is_sum_of_squares(base.args[0]):
             return power(base.args[0], exponent / 2)
-    if exponent is number(0.5):
+    if exponent is _HALF:
         return call("sqrt", base)
     return call("power", base, exponent)
 
 
 def where(g: Node, a: Node, b: Node) -> Node:
-    """Return a where g > 0, and b elsewhere: the one operation that isn't smooth."""
+    """Return a where g > 0, and b elsewhere."""
     factor, rest = split(g)
     if a is b or rest is ONE:
         return a if factor > 0 else b
@@ -258,43 +339,78 @@ def rebuild(node: Node, args: Sequence[Node]) -> Node:
     """Apply a node's operation to other arguments."""
     if tuple(args) == node.args:
         return node
-    return _BUILDERS[node.op](*args) if node.op in _BUILDERS else call(node.op, *args)
+    return _BUILDERS[node.op](*args) if node.op in _BUILDERS else call(node.value or node.op, *args)
 
 
 def walk(
-    roots: Iterable[Node], children: Callable[[Node], Sequence[Node]] = lambda node: node.args
+    roots: Iterable[Node], children: Callable[[Node], Sequence[Node]] | None = None
 ) -> list[Node]:
     """List each node once, after its children. Not recursive: a long sum is a deep graph."""
-    done: dict[Node, None] = {}
-    pending = [(root, False) for root in reversed(list(roots))]
+    done: list[Node] = []
+    seen: set[Node] = set()
+    path: list[Node] = []
+    pending = [iter(roots)]
     while pending:
-        node, expanded = pending.pop()
-        if expanded:
-            done[node] = None
-        elif node not in done:
-            pending.append((node, True))
-            pending += [(child, False) for child in reversed(children(node))]
-    return list(done)
+        for node in pending[-1]:
+            if node not in seen:
+                seen.add(node)
+                if below := children(node) if children else node.args:
+                    path.append(node)
+                    pending.append(iter(below))
+                    break
+                done.append(node)
+        else:
+            pending.pop()
+            if path:
+                done.append(path.pop())
+    return done
 
 
-def substitute(root: Node, values: Mapping[Variable, Node]) -> Node:
-    replaced = root.symbols & values.keys()
+def walk_within(roots: Iterable[Node], kinds: int) -> list[Node]:
+    """`walk`, but only the nodes with a symbol of these kinds."""
+    nodes = walk(roots, lambda node: node.args if node.kinds & kinds else ())
+    return [node for node in nodes if node.kinds & kinds]
+
+
+def symbols_of(roots: Iterable[Node], order: int = 0) -> set[Variable]:
+    """All symbols; or, given an order, the coordinates' derivatives of at least that order."""
+    nodes = walk_within(roots, -(_COORDINATE << order) if order else -1)
+    return {node.value for node in nodes if node.op == "symbol"}
+
+
+def substitute_all(roots: Sequence[Node], values: Mapping[Variable, Node]) -> list[Node]:
+    # Reading a long mapping for each of many small roots would be quadratic.
+    kinds = kinds_of(values) if len(values) <= 64 + len(roots) else -1
     new: dict[Node, Node] = {}
-    for node in walk([root], lambda node: () if replaced.isdisjoint(node.symbols) else node.args):
+    for node in walk_within(roots, kinds):
         if node.op == "symbol":
             new[node] = values.get(node.value, node)
         else:
             new[node] = rebuild(node, [new.get(arg, arg) for arg in node.args])
-    return new[root]
+    return [new.get(root, root) for root in roots]
 
 
-def evaluate(roots: Sequence[Node], values: Mapping[Variable, float]) -> list[Any]:
-    """Work out nodes once, at one point. `Program` is for doing it many times."""
+def substitute(root: Node, values: Mapping[Variable, Node]) -> Node:
+    return substitute_all([root], values)[0]
+
+
+def compute_node(node: Node, args: Sequence[Any]) -> Any:
+    """A node's value from those of its arguments."""
+    if node.op == "item":
+        return args[0][int(args[1])]
+    operation = node.operation
+    if (first := operation.stacked) is not None:
+        return operation.numpy(*args[:first], stack(*args[first:]))
+    return operation.numpy(*args)
+
+
+def evaluate(roots: Sequence[Node], values: Mapping[Variable, Any]) -> list[Any]:
+    """Work out nodes once. `Program` is for doing it many times."""
     known: dict[Node, Any] = {}
     with np.errstate(all="ignore"):
         for node in walk(roots):
             if node.args:
-                known[node] = OPERATIONS[node.op](*(known[arg] for arg in node.args))
+                known[node] = compute_node(node, [known[arg] for arg in node.args])
             else:
                 known[node] = values[node.value] if node.op == "symbol" else node.value
     return [known[root] for root in roots]

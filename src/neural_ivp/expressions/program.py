@@ -1,16 +1,20 @@
-"""Expression graphs as straight-line Python, for NumPy or torch.
+"""Compile nodes to a function of arrays, in whichever form is quicker for the batch at hand."""
 
-The source holds only generated names: the user's names and all numbers stay outside it.
-"""
+from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import functools
+import math
+import threading
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from neural_ivp._arrays import Array
+from neural_ivp.expressions import layered
 from neural_ivp.expressions.graph import (
+    MINUS_ONE,
     ONE,
-    TIME,
     ZERO,
     Node,
     Variable,
@@ -18,102 +22,133 @@ from neural_ivp.expressions.graph import (
     is_sum_of_squares,
     number,
     rebuild,
-    split,
     walk,
     where,
 )
+from neural_ivp.expressions.matrices import stack
+from neural_ivp.expressions.schedule import Inputs, Numbers, Schedule
+from neural_ivp.expressions.straight_line import StraightLine
 
-_MINUS_ONE = number(-1)
-# A general power costs as much as some twenty products.
-_POWERS = {number(2): "{0} * {0}", number(3): "{0} * {0} * {0}", number(4): "({0} * {0}) ** 2"}
-_INFIX = {"add": "{} + {}", "multiply": "{} * {}", "divide": "{} / {}"}
-
-# For each function that is not finite everywhere, with its derivative, an argument where it is.
-_SAFE_ARGUMENT = {
-    **dict.fromkeys(("divide", "power", "atan2", "sqrt", "log", "log1p"), 0.5),
-    **dict.fromkeys(("asin", "acos", "atanh", "exp", "expm1", "sinh", "cosh"), 0.5),
-    "acosh": 2.0,
-}
+_ALWAYS_STRAIGHT, _NEVER_STRAIGHT = 24, 3000  # operations; Python compiles long sources slowly
+_CALL = 1200  # a NumPy call costs as much as this many elements do
+_PLANS = 6  # each may keep a table
 
 
 class Program:
-    """Code for some outputs, ready to be bound to parameter values and an array library."""
+    """Code for some outputs, for any values of the parameters."""
+
+    def __init__(self, outputs: Sequence[Node], inputs: Inputs, for_torch: bool = False) -> None:
+        self.outputs = _guard_unused_branches(outputs) if for_torch else outputs
+        self.inputs, self._for_torch = inputs, for_torch
+        # Static nodes are constants, but for those under which a parameter is an input.
+        self._moving: set[Node] = set()
+        self._operations = 0
+        for node in walk(self.outputs):
+            if node.static and inputs.parameters:
+                is_input = node.op == "symbol" and node.value in inputs.parameters
+                if is_input or not self._moving.isdisjoint(node.args):
+                    self._moving.add(node)
+            if not node.static and not (node.args and node.args[0] is MINUS_ONE):
+                self._operations += 1
+
+    def _is_constant(self, node: Node) -> bool:
+        return node.static and node not in self._moving
+
+    @functools.cached_property
+    def straight_line(self) -> StraightLine:
+        return StraightLine(self.outputs, self.inputs, self._is_constant, self._for_torch)
+
+    @functools.cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.outputs, self.inputs, self._is_constant)
+
+    def is_layered(self, points: int, rarely: bool = False) -> bool:
+        """Whether the schedule beats straight-line code, which calls more but copies less.
+
+        A program that runs only `rarely` must be larger to repay the import of SciPy.
+        """
+        straight = self._operations + len(self.outputs)
+        if not _ALWAYS_STRAIGHT * (20 if rarely else 1) < straight < _NEVER_STRAIGHT:
+            return straight >= _NEVER_STRAIGHT
+        calls, rows = layered.cost(self.schedule)
+        if self._for_torch:
+            return 4 * calls < straight
+        call = _CALL if points > 1 else _CALL / 5  # scalars are quicker than arrays
+        return calls * _CALL + rows * points < straight * (call + points)
+
+
+class Bound:
+    """A program with values for its constants. Calls take (t, y, branches, parameters)."""
 
     def __init__(
-        self,
-        outputs: Sequence[Node],
-        state: Sequence[Variable],
-        frozen: Sequence[Node],
-        for_torch: bool,
+        self, program: Program, constants: Mapping[Variable, float], rarely: bool = False
     ) -> None:
-        """The conditions in `frozen` are read from the argument `sides`, not worked out.
+        self.program, self._constants, self._rarely = program, constants, rarely
+        self._plans: dict[Hashable, Callable[..., Array]] = {}
 
-        The function is (t, y, sides, out) for NumPy, and fills in the non-zero rows of `out`.
-        For torch it is (t, y, sides), and returns the rows stacked.
-        """
-        self._inputs = {TIME: "t"} | {variable: f"y[{i}]" for i, variable in enumerate(state)}
-        self._sides = {g: f"sides[{j}]" for j, g in enumerate(frozen)}
-        if for_torch:
-            outputs = _guard_unused_branches(outputs)
-        wanted = [node for node in outputs if for_torch or node is not ZERO]
-        nodes = walk(wanted, lambda node: () if node.static else self._statement(node)[1])
-        self._constants = [node for node in nodes if node.static]
-        names = {node: f"c{i}" for i, node in enumerate(self._constants)}
-        lines = self._assignments([node for node in nodes if not node.static], set(wanted), names)
-        if for_torch:
-            lines.append(f"return gather(y, t, [{', '.join(names[node] for node in outputs)}])")
-        else:
-            lines += [f"out[{i}] = {names[n]}" for i, n in enumerate(outputs) if n is not ZERO]
-            lines.append("return out")
-        header = f"def program(t, y, sides{'' if for_torch else ', out'}):"
-        self._code = compile("\n    ".join([header, *lines]), "<equations of motion>", "exec")
+    @functools.cached_property
+    def numbers(self) -> Numbers:
+        return self.program.schedule.numbers(self._constants)
 
-    def constants(self, parameters: Mapping[Variable, float]) -> list[Any]:
-        """Work out all that depends on the parameters alone."""
-        values = evaluate(self._constants, parameters)
-        return [value if np.ndim(value) else float(value) for value in values]
+    def __call__(self, t: Any, y: Array, branches: Any, parameters: Sequence[Array]) -> Array:
+        """All arguments are NumPy's arrays or scalars, and its warnings are not silenced."""
+        shapes = t.shape, y.shape, branches is None or branches.shape, threading.get_ident()
+        key = (shapes, *[value.shape for value in parameters]) if parameters else shapes
+        run = self._plans.get(key)
+        if run is None:
+            if len(self._plans) >= _PLANS:
+                self._plans.clear()
+            run = self._plans[key] = self._plan(batch_of(t, y, branches, parameters))
+        return run(t, y, branches, parameters)
 
-    def bind(
-        self, constants: Sequence[Any], operations: Mapping[str, Callable[..., Any]]
-    ) -> Callable[..., Any]:
-        namespace = {**operations, **{f"c{i}": value for i, value in enumerate(constants)}}
-        exec(self._code, namespace)
-        return namespace["program"]
+    def _plan(self, batch: tuple[int, ...]) -> Callable[..., Array]:
+        program, points = self.program, math.prod(batch)
+        shape = (len(program.outputs), *batch)
+        if not points or not program.outputs:
+            return lambda *_: np.empty(shape)
+        if program.is_layered(points, self._rarely):
+            return layered.plan(program.schedule, self.numbers, batch)
+        function = self._for_arrays if batch else self._for_scalars
+        new = np.zeros if ZERO in program.outputs else np.empty
+        return lambda t, y, branches, parameters: function(t, y, branches, parameters, new(shape))
 
-    def _assignments(self, nodes: list[Node], kept: set[Node], names: dict[Node, str]) -> list[str]:
-        """Write a line for each node, reusing variables so that large batches free their memory."""
-        statements = [self._statement(node) for node in nodes]
-        last_use = {arg: i for i, (_, args) in enumerate(statements) for arg in args}
-        lines, spare = [], []
-        for i, (node, (template, args)) in enumerate(zip(nodes, statements, strict=True)):
-            for arg in dict.fromkeys(args):
-                if last_use[arg] == i and not arg.static and arg not in kept:
-                    spare.append(names[arg])
-            names[node] = spare.pop() if spare else f"v{i}"
-            lines.append(f"{names[node]} = {template.format(*(names[arg] for arg in args))}")
-        return lines
+    # NumPy converts a constant on every use, unless it is of the same kind as the other operand.
+    @functools.cached_property
+    def _for_arrays(self) -> Callable[..., Array]:
+        return self._straight(np.asarray, lambda operation: operation.numpy, stack)
 
-    def _statement(self, node: Node) -> tuple[str, Sequence[Node]]:
-        """A template for the node's value, and the nodes that fill it."""
-        args = node.args
-        match node.op:
-            case "symbol":
-                return self._inputs[node.value], ()
-            case "where" if args[0] in self._sides:
-                return f"select({self._sides[args[0]]}, {{}}, {{}})", args[1:]
-            case "where":
-                return "select({} > 0, {}, {})", args
-            case "item":
-                return f"{{}}[{int(args[1].value)}]", args[:1]
-            case "power" if args[1] in _POWERS:
-                return _POWERS[args[1]], args[:1]
-            case "multiply" if args[0] is _MINUS_ONE:
-                return "-{}", args[1:]
-            case "add":
-                for a, b in (args, args[::-1]):
-                    if split(b)[0] == -1:
-                        return "{} - {}", (a, split(b)[1])
-        return _INFIX.get(node.op) or f"{node.op}({', '.join(['{}'] * len(args))})", args
+    @functools.cached_property
+    def _for_scalars(self) -> Callable[..., Array]:
+        return self._straight(np.float64, lambda operation: operation.numpy, stack)
+
+    def _straight(self, convert: Callable[[Any], Any], *library: Any) -> Callable[..., Any]:
+        code = self.program.straight_line
+        return code.bind([convert(c) for c in evaluate(code.constants, self._constants)], *library)
+
+    def for_tensors(self, dtype: Any, device: Any) -> Callable[..., Any]:
+        """The same call for tensors. The program must have been made for torch."""
+        import torch
+
+        from neural_ivp.expressions import torch_operations as library
+
+        if self.program.is_layered(0):
+            return library.layered(self.program.schedule, self.numbers, dtype, device)
+        tensor = functools.partial(torch.as_tensor, dtype=dtype, device=device)
+        function, gather = self._straight(tensor, library.implement, library.stack), library.gather
+
+        def run(t: Any, y: Any, branches: Any, parameters: Sequence[Any]) -> Any:
+            inputs = [t, y[0], *parameters, *([] if branches is None else [branches[0]])]
+            return gather(function(t, y, branches, parameters), inputs)
+
+        return run
+
+
+def batch_of(t: Any, y: Array, branches: Any, parameters: Sequence[Any]) -> tuple[int, ...]:
+    shapes = {t.shape, y.shape[1:], *(value.shape for value in parameters)}
+    if branches is not None:
+        shapes.add(branches.shape[1:])
+    shapes.discard(())
+    return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
 
 
 def _guard_unused_branches(outputs: Sequence[Node]) -> list[Node]:
@@ -136,8 +171,8 @@ def _guard_unused_branches(outputs: Sequence[Node]) -> list[Node]:
     new: dict[Node, Node] = {}
     for node in nodes:
         args = [new[arg] for arg in node.args]
-        if node.op in _SAFE_ARGUMENT and not node.static:
-            safe = number(_SAFE_ARGUMENT[node.op])
+        if args and node.op != "item" and node.operation.safe and not node.static:
+            safe = number(node.operation.safe)
             args = [arg if arg.static else where(used[node], arg, safe) for arg in args]
         if node.op == "where":
             new[node] = where(node.args[0], *args[1:])  # no gradient passes through a condition

@@ -1,5 +1,6 @@
 """Faults that show only once the equations have numbers in them."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from neural_ivp._errors import InputError
 from neural_ivp.expressions.graph import Variable, evaluate
-from neural_ivp.expressions.numpy_operations import inverse
+from neural_ivp.expressions.matrices import inverse
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.equations import Equations
 from neural_ivp.problem.isolate import listing
@@ -35,7 +36,7 @@ def _is_singular(entries: list[float]) -> bool:
     """Judge by the spectral radius of |M⁻¹||M|, which no scaling of rows or columns changes."""
     if not np.isfinite(entries).all():
         return False  # reported as a force that is not finite
-    inverted = inverse(*entries)
+    inverted = inverse(np.array(entries)).reshape(math.isqrt(len(entries)), -1)
     growth = np.abs(inverted) @ np.abs(entries).reshape(inverted.shape)
     return not np.isfinite(growth).all() or np.abs(np.linalg.eigvals(growth)).max() > _SINGULAR
 

@@ -2,27 +2,38 @@
 
 from __future__ import annotations
 
-import copy
 import functools
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from neural_ivp.expressions.calculus import derivatives
-from neural_ivp.expressions.graph import ONE, TIME, ZERO, Node, Variable, call, walk
-from neural_ivp.expressions.numpy_operations import OPERATIONS
-from neural_ivp.expressions.program import Program
+from neural_ivp._arrays import Array, Mask
+from neural_ivp.expressions import enclosure
+from neural_ivp.expressions.graph import Node, Variable, call, walk
+from neural_ivp.expressions.printing import formula_text, symbol_text
+from neural_ivp.expressions.structure import staying_zero
+from neural_ivp.problem.compiled import ORIGIN, Mode, Outputs, compile_system
 from neural_ivp.problem.constants import Constants, Direction, by_part
-from neural_ivp.problem.equations import Equations, Model, derive
+from neural_ivp.problem.equations import Model, derive
+from neural_ivp.problem.function import Evaluator, Function
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-Array = TypeVar("Array", NDArray, "Tensor")
+Values = TypeVar("Values", NDArray, "Tensor")
 
-_EXPONENTIALS = ("exp", "expm1", "sinh", "cosh", "tanh", "sech", "erf")
+_LOW_DEGREE = 5
+
+
+class Balls(NamedTuple):
+    """Midpoints and radii of the force, (m, *batch), and of the switches' g, (k, *batch)."""
+
+    force: Array
+    force_radius: Array
+    switches: Array
+    switch_radius: Array
 
 
 class Dynamics:
@@ -32,270 +43,311 @@ class Dynamics:
     velocities of the second-order coordinates. The time t is a scalar or broadcasts against the
     batch. Where a formula is undefined the result is NaN or infinite, with no error or warning.
 
-    Whatever is not smooth depends on k conditions g(t, y) > 0. `branches`, of the shape (k,)
-    or (k, *batch), fixes their outcomes, so that the force continues smoothly past a switch.
+    Whatever is not smooth depends on k switches, each with an argument g and breakpoints.
+    `branches`, of the shape (k,) or (k, *batch), holds each on one piece, so that the force
+    continues smoothly past its ends. A branch of n + 1/2 slides between the pieces n and n + 1;
+    that switch then reads the weight of its upper side in place of g.
+
+    Attributes:
+        timed, surfaces, can_slide: For each switch; see `Switches`.
     """
 
     def __init__(
         self,
         model: Model,
         values: Mapping[str, float | complex],
-        written: Mapping[str, float | str],
+        written: Mapping[str, Any],
     ) -> None:
         """`values` are the parameters' values; `written` has the formulas that they came from."""
-        self._model, self._values, self._written = model, values, written
-        self._equations = equations = derive(model)
-        self._parameters = by_part(values)
-        switches, exponents, denominators = _features(equations)
-        self._functions: dict[Hashable, Callable[..., Any]] = {}
+        self._source = model, values, written
+        self.equations = equations = derive(model)
+        self._system = system = compile_system(equations)
+        self._evaluator = Evaluator(system, by_part(values), {})
+        self._known_directions: dict[tuple[str, ...], tuple[Direction, ...]] = {}
         self._m, self._d = len(equations.force), len(equations.state)
-        self.switch_count = len(switches)
-        self.exponent_count = len(exponents)
-        self.denominator_count = len(denominators)
         self.has_lagrangian = equations.lagrangian is not None
-        # Which switches depend on t alone.
-        self.timed = np.array([g.symbols.isdisjoint(equations.state) for g in switches], bool)
+        self.has_energy = equations.energy is not None
+        self.switch_count = len(system.switches.each)
+        self.timed, self.surfaces = system.switches.timed, system.switches.surfaces
+        self.can_slide = system.switches.can_slide
 
-    def __reduce__(self) -> tuple[type, tuple]:
+    def __reduce__(self) -> tuple[Any, ...]:
         # Generated functions don't pickle.
-        return Dynamics, (self._model, self._values, self._written)
+        return Dynamics, self._source, {**self._evaluator.constants, **self._evaluator.arrays}
 
-    def force(self, t: Any, y: Array, branches: Any = None) -> Array:
-        """Each coordinate's highest derivative f, as (m, *batch). Takes tensors too."""
-        return self._either("force", t, y, branches)
-
-    def kernel(self, t: Any, y: NDArray, branches: Any = None) -> NDArray:
-        """`force` for float64 arrays, for loops that silence NumPy's warnings themselves."""
-        return self._numpy("force", self._m, t, y, branches)
+    def __setstate__(self, values: Mapping[Variable, Any]) -> None:
+        self._evaluator = self._evaluator.with_values(values)
 
     def with_parameters(self, values: Mapping[str, Any]) -> Dynamics:
-        """The same code with other values, which may be arrays that broadcast against the batch."""
-        other = copy.copy(self)
-        other._functions, other._parameters = {}, dict(self._parameters)
+        """The same code with other values: numbers, or arrays or tensors that broadcast against
+        the batch. Parameters that are formulas of these don't follow them.
+        """
+        parts = {}
         for name, value in values.items():
-            other._parameters[Variable("parameter", name)] = value.real
-            if (imaginary := Variable("parameter", name, True)) in self._parameters:
-                other._parameters[imaginary] = value.imag
-        return other
-
-    def __copy__(self) -> Dynamics:
-        other = object.__new__(Dynamics)
-        other.__dict__.update(self.__dict__)
-        return other
+            parts[Variable("parameter", name)] = value.real
+            if (imaginary := Variable("parameter", name, True)) in self._evaluator.constants:
+                is_real = hasattr(value, "is_complex") and not value.is_complex()
+                parts[imaginary] = 0.0 if is_real else value.imag
+        return self._with(parts)
 
     def take(self, indices: Any) -> Dynamics:
         """Select members: the first axis of each parameter that is an array."""
-        arrays = {p: value[indices] for p, value in self._parameters.items() if np.ndim(value)}
-        if not arrays:
+        arrays = {p: value[indices] for p, value in self._evaluator.arrays.items() if value.ndim}
+        return self._with(arrays) if arrays else self
+
+    def shifted(self, origin: float) -> Dynamics:
+        """The dynamics as a function of t - origin, such that t - 1.5e9 loses no digits."""
+        if not origin:
             return self
-        other = copy.copy(self)
-        other._functions, other._parameters = {}, self._parameters | arrays
+        return self._with({ORIGIN: self._evaluator.constants.get(ORIGIN, 0.0) + origin})
+
+    def for_few_calls(self) -> Dynamics:
+        """The same dynamics, with the code that is quickest to get ready."""
+        return self._using(
+            Evaluator(self._system, self._evaluator.constants, self._evaluator.arrays, True)
+        )
+
+    def _with(self, values: Mapping[Variable, Any]) -> Dynamics:
+        return self._using(self._evaluator.with_values(values))
+
+    def _using(self, evaluator: Evaluator) -> Dynamics:
+        other = object.__new__(Dynamics)
+        other.__dict__.update(self.__dict__, _evaluator=evaluator)
         return other
 
-    @functools.cached_property
-    def pattern(self) -> tuple[NDArray, NDArray]:
-        """The rows and columns of the entries of ∂f/∂y that are not always zero."""
-        entries = _outputs(self._equations, "linearise")[self._m :]
-        return np.divmod(np.flatnonzero([node is not ZERO for node in entries]), self._d)
+    def function(self, nodes: Iterable[Node]) -> Function:
+        """Compile other formulas of time, the state and the parameters."""
+        return self._function(self._system.outputs(tuple(nodes)))
 
-    def jacobian(self, t: ArrayLike, y: ArrayLike, branches: Any = None) -> NDArray:
-        """The entries of ∂f/∂y at `pattern`, as (entries, *batch)."""
-        return self.linearise(t, y, branches)[1][self.pattern]
+    def _function(self, outputs: Outputs) -> Function:
+        return Function(outputs, self._evaluator, self._directions)
 
-    def branches(self, t: ArrayLike, y: ArrayLike) -> NDArray:
-        """The piece that each switch is in, as (k, *batch)."""
-        return self.sides(t, y).astype(float)
+    def _directions(self, names: tuple[str, ...]) -> tuple[Direction, ...]:
+        if names not in self._known_directions:
+            self._known_directions[names] = Constants(self._source[2]).directions(names)
+        return self._known_directions[names]
 
-    def bounds(self, branches: ArrayLike) -> tuple[NDArray, NDArray]:
-        """The least and greatest value of each g on these pieces."""
-        return np.where(branches, 0.0, -np.inf), np.where(branches, np.inf, 0.0)
+    def force(self, t: Any, y: Values, branches: Any = None) -> Values:
+        """Each coordinate's highest derivative f, as (m, *batch). Takes tensors too."""
+        return self._evaluator.values(self._system.force, t, y, branches)
 
-    def outside(self, branches: ArrayLike) -> str | None:
-        """The name of an input whose table has been left."""
-        return None
+    def kernel(self, t: Any, y: Array, branches: Array | None = None) -> Array:
+        """`force` for float64 arrays, for loops that silence NumPy's warnings themselves."""
+        if not isinstance(t, np.ndarray):
+            t = np.float64(t)
+        return self._evaluator.run(self._system.force, "values", t, y, branches)
 
-    def function(self, nodes: Sequence[Node]) -> Callable[..., NDArray]:
-        """Compile nodes to f(t, y, branches=None), of the shape (len(nodes), *batch)."""
-        nodes = tuple(nodes)
-        return lambda t, y, branches=None: self._numpy(("nodes", nodes), len(nodes), t, y, branches)
-
-    def linearise(
-        self, t: ArrayLike, y: ArrayLike, branches: ArrayLike | None = None
-    ) -> tuple[NDArray, NDArray]:
-        """f, and ∂f/∂y as (m, d, *batch)."""
-        m, d = self._m, self._d
-        rows = self._numpy("linearise", m + m * d, t, y, branches)
-        return rows[:m], rows[m:].reshape(m, d, *rows.shape[1:])
-
-    def parameter_jacobian(
-        self, t: ArrayLike, y: ArrayLike, names: Sequence[str], branches: ArrayLike | None = None
-    ) -> NDArray:
-        """∂f/∂p as (m, len(names), *batch).
-
-        Other parameters that are formulas of the named ones follow them. The parts of a complex
-        parameter p are named p_re and p_im.
-        """
-        rows = self._numpy(("force", *names), self._m * len(names), t, y, branches)
-        return rows.reshape(self._m, len(names), *rows.shape[1:])
-
-    def switches(self, t: ArrayLike, y: ArrayLike, branches: ArrayLike | None = None) -> NDArray:
-        """The values of g, as (k, *batch)."""
-        return self._numpy("switches", self.switch_count, t, y, branches)
-
-    def sides(self, t: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
-        """Where g > 0, as (k, *batch)."""
-        return self.switches(t, y) > 0
-
-    def switch_gradients(
-        self, t: ArrayLike, y: ArrayLike, branches: ArrayLike | None = None
-    ) -> tuple[NDArray, NDArray]:
-        """∂g/∂t as (k, *batch), and ∂g/∂y as (k, d, *batch)."""
-        k, columns = self.switch_count, 1 + self._d
-        rows = self._numpy("switch_gradients", k * columns, t, y, branches)
-        rows = rows.reshape(k, columns, *rows.shape[1:])
-        return rows[:, 0], rows[:, 1:]
-
-    def switch_parameter_jacobian(
-        self, t: ArrayLike, y: ArrayLike, names: Sequence[str], branches: ArrayLike | None = None
-    ) -> NDArray:
-        """∂g/∂p as (k, len(names), *batch), with names as in `parameter_jacobian`."""
-        rows = self._numpy(("switches", *names), self.switch_count * len(names), t, y, branches)
-        return rows.reshape(self.switch_count, len(names), *rows.shape[1:])
-
-    def exponents(self, t: ArrayLike, y: ArrayLike, branches: ArrayLike | None = None) -> NDArray:
-        """The varying arguments of exp, tanh and the like in f, as (exponent_count, *batch).
-
-        They change smoothly across a pulse that is too narrow for samples of f to show.
-        """
-        return self._numpy("exponents", self.exponent_count, t, y, branches)
-
-    def denominators(self, t: ArrayLike, y: ArrayLike) -> NDArray:
-        """What f divides by, as (denominator_count, *batch). They show a steep wall from afar."""
-        return self._numpy("denominators", self.denominator_count, t, y, None)
-
-    def lagrangian(self, t: Any, y: Array) -> Array:
-        """L, as (*batch). Takes tensors too."""
-        return self._either("lagrangian", t, y, None)[0]
-
-    def energy(self, t: Any, y: Array) -> Array:
-        """Σ q̇ ∂L/∂q̇ − L, as (*batch). Takes tensors too."""
-        return self._either("energy", t, y, None)[0]
-
-    def momenta(self, t: ArrayLike, y: ArrayLike) -> NDArray:
-        """∂L/∂q̇, as (m, *batch)."""
-        return self._numpy("momenta", self._m, t, y, None)
-
-    def _either(self, what: str, t: Any, y: Any, branches: Any) -> Any:
-        if not hasattr(y, "requires_grad"):
-            return self._numpy(what, self._m if what == "force" else 1, t, y, branches)
-        import torch
-
-        key = (what, branches is not None, y.dtype, y.device)
-        if key not in self._functions:
-            bind = self._bind_torch
-            self._functions[key] = (
-                torch.compiler.disable(bind) if torch.compiler.is_compiling() else bind
-            )(*key)
-        return self._functions[key](torch.as_tensor(t, dtype=y.dtype, device=y.device), y, branches)
+    @property
+    def pattern(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The rows and columns of the entries of ∂f/∂y that are not always zero, row by row."""
+        return self._system.pattern
 
     @np.errstate(all="ignore")
-    def _numpy(
-        self, what: str | tuple[str, ...], rows: int, t: Any, y: Any, branches: Any
-    ) -> NDArray:
-        key = (what, branches is not None)
-        function = self._functions.get(key)
-        if function is None:
-            program = self._program(*key, for_torch=False)
-            function = program.bind(program.constants(self._parameters), OPERATIONS)
-            self._functions[key] = function
-        # NumPy's scalars, unlike Python's, divide by zero and overflow without raising.
-        t, y = np.float64(t), np.asarray(y, np.float64)
-        batch = y.shape[1:]
-        if t.shape and t.shape != batch:
-            batch = np.broadcast_shapes(t.shape, batch)
-        if shapes := [value.shape for value in self._parameters.values() if np.ndim(value)]:
-            batch = np.broadcast_shapes(batch, *shapes)
-        return function(t, y, branches, np.zeros((rows, *batch)))
+    def jacobian(self, t: ArrayLike, y: ArrayLike, branches: Any = None) -> Array:
+        """The entries of ∂f/∂y at `pattern`, as (entries, *batch)."""
+        evaluator, force, pattern = self._evaluator, self._system.force, self.pattern
+        point = evaluator.convert(t, y, branches)
 
-    def _bind_torch(self, what: str, frozen: bool, dtype: Any, device: Any) -> Callable[..., Any]:
-        from neural_ivp.expressions.torch_operations import operations
+        def run(mode: Mode) -> Array:
+            _, rows, columns = force.entries("state", mode)
+            entries = evaluator.bound(force, "state", mode)(*point, evaluator.numpy_arrays)
+            if rows is pattern[0]:
+                return entries
+            wanted, found = pattern[0] * self._d + pattern[1], rows * self._d + columns
+            places = np.searchsorted(wanted, found)
+            inside = np.append(wanted, -1)[places] == found
+            result = np.zeros((len(wanted), *entries.shape[1:]))
+            result[places[inside]] = entries[inside]
+            # Sliding can fill a large Jacobian beyond the pattern. Part of it would mislead.
+            return result + np.nan if mode and not inside.all() else result
 
-        program = self._program(what, frozen, for_torch=True)
-        return program.bind(program.constants(self._parameters), operations(dtype, device))
+        return evaluator.in_each_mode(point[2], run)
 
-    def _program(self, what: str | tuple[str, ...], frozen: bool, for_torch: bool) -> Program:
-        """A tuple asks for the derivatives of its first item by the parameters that follow."""
-        if isinstance(what, str):
-            return _compile(self._equations, what, None, frozen, for_torch)
-        if what[0] == "nodes":
-            held = _features(self._equations)[0] if frozen else ()
-            return Program(what[1], self._equations.state, held, for_torch)
-        directions = Constants(self._written).directions(what[1:])
-        return _compile(self._equations, what[0], directions, frozen, for_torch)
+    def directional(self, t: ArrayLike, y: ArrayLike, v: ArrayLike, branches: Any = None) -> Array:
+        """(∂f/∂y) v, at a cost like the force's however many entries the Jacobian has."""
+        return self._function(self._system.force).directional(t, y, v, branches)
 
+    def linearise(self, t: ArrayLike, y: ArrayLike, branches: Any = None) -> tuple[Array, Array]:
+        """f, and ∂f/∂y as (m, d, *batch). For small systems."""
+        evaluator, force = self._evaluator, self._system.force
+        jacobian = evaluator.matrix(force, "state", self._d, t, y, branches)
+        return evaluator.values(force, t, y, branches), jacobian
 
-@functools.lru_cache(maxsize=64)
-def _features(equations: Equations) -> tuple[tuple[Node, ...], ...]:
-    """The force's distinct switches, the arguments of its exponentials, and its denominators."""
-    switches, exponents, denominators = [], [], []
-    # A step in a potential leaves no trace in the force, so the Lagrangian is searched as well.
-    lagrangian = [equations.lagrangian] if equations.lagrangian else []
-    for node in walk([*equations.force, *lagrangian]):
-        if node.op == "where":
-            switches.append(node.args[0])
-    for node in walk(equations.force):
-        if node.op in _EXPONENTIALS:
-            exponents.append(node.args[0])
-        elif node.op == "power" and node.args[0].static:
-            exponents.append(node.args[1] * call("log", node.args[0]))
-        elif node.op == "divide":
-            denominators.append(node.args[1])
-        elif node.op == "power" and not (node.args[1].op == "number" and node.args[1].value > 0):
-            denominators.append(node.args[0])
-    return _varying(switches), _varying(exponents), _varying(denominators)
+    def parameter_jacobian(
+        self, t: ArrayLike, y: ArrayLike, names: Sequence[str], branches: Any = None
+    ) -> Array:
+        """∂f/∂p as (m, len(names), *batch); see `Function.by_parameters`."""
+        return self._function(self._system.force).by_parameters(t, y, names, branches)
 
+    def switches(self, t: Any, y: Any, branches: Any = None) -> Array:
+        """The values of g, as (k, *batch). Takes tensors too."""
+        return self._evaluator.values(self._system.arguments, t, y, branches)
 
-def _varying(nodes: list[Node]) -> tuple[Node, ...]:
-    return tuple(node for node in dict.fromkeys(nodes) if not node.static)
+    def branches(self, t: Any, y: Any) -> Array:
+        """The piece that each g is in, as (k, *batch). Takes tensors too."""
+        return self._evaluator.values(self._system.branches, t, y, None)
 
+    def bounds(self, branches: ArrayLike) -> tuple[Array, Array]:
+        """The least and greatest value of each g on these branches."""
+        return self._system.switches.bounds(np.asarray(branches, float))
 
-@functools.lru_cache(maxsize=512)
-def _compile(
-    equations: Equations,
-    what: str,
-    along: tuple[Direction, ...] | None,
-    frozen: bool,
-    for_torch: bool,
-) -> Program:
-    switches, _, _ = _features(equations)
-    outputs = _outputs(equations, what)
-    if along is not None:
-        outputs = _jacobian(outputs, along)
-    return Program(outputs, equations.state, switches if frozen else (), for_torch)
+    def outside(self, branches: ArrayLike) -> str | None:
+        """The name of an input whose table these branches have left."""
+        return self._system.switches.outside(np.asarray(branches, float))
 
+    def switch_gradients(
+        self, t: ArrayLike, y: ArrayLike, branches: Any = None
+    ) -> tuple[Array, Array]:
+        """∂g/∂t as (k, *batch), and ∂g/∂y as (k, d, *batch)."""
+        return self._function(self._system.arguments).gradients(t, y, branches)
 
-def _outputs(equations: Equations, what: str) -> Sequence[Node]:
-    switches, exponents, denominators = _features(equations)
-    along_state = [((variable, ONE),) for variable in equations.state]
-    match what:
-        case "force":
-            return equations.force
-        case "linearise":
-            return [*equations.force, *_jacobian(equations.force, along_state)]
-        case "switches":
-            return switches
-        case "switch_gradients":
-            return _jacobian(switches, [((TIME, ONE),), *along_state])
-        case "exponents":
-            return exponents
-        case "denominators":
-            return denominators
-    if equations.lagrangian is None:
-        raise ValueError(f"A problem given by equations has no {what}: check has_lagrangian.")
-    return equations.momenta if what == "momenta" else [getattr(equations, what)]
+    def switch_parameter_jacobian(
+        self, t: ArrayLike, y: ArrayLike, names: Sequence[str], branches: Any = None
+    ) -> Array:
+        """∂g/∂p as (k, len(names), *batch)."""
+        return self._function(self._system.arguments).by_parameters(t, y, names, branches)
 
+    def lagrangian(self, t: Any, y: Values) -> Values:
+        """L, as (*batch). Takes tensors too."""
+        return self._mechanics("lagrangian", [self.equations.lagrangian], t, y)[0]
 
-def _jacobian(nodes: Sequence[Node], directions: Sequence[Direction]) -> list[Node]:
-    """The derivatives of the nodes along the directions, row by row."""
-    columns = [derivatives(nodes, dict(direction)) for direction in directions]
-    return [column[i] for i in range(len(nodes)) for column in columns]
+    def energy(self, t: Any, y: Values) -> Values:
+        """Σ q̇ ∂L/∂q̇ − L, as (*batch). Takes tensors too."""
+        return self._mechanics("energy", [self.equations.energy], t, y)[0]
+
+    def momenta(self, t: ArrayLike, y: ArrayLike) -> Array:
+        """∂L/∂q̇, as (m, *batch)."""
+        return self._mechanics("momenta", self.equations.momenta, t, y)
+
+    def _mechanics(self, what: str, nodes: Sequence[Node | None], t: Any, y: Any) -> Any:
+        if not nodes or nodes[0] is None:
+            raise ValueError(f"A problem given by equations has no {what}: check has_lagrangian.")
+        outputs = self._system.mechanics.get(what)
+        if outputs is None:
+            outputs = self._system.mechanics[what] = self._system.outputs(tuple(nodes))
+        return self._evaluator.values(outputs, t, y, None)
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether f and g have a low degree in t and y on each piece, so samples hide nothing."""
+        return self._system.degree <= _LOW_DEGREE
+
+    @np.errstate(all="ignore")
+    def enclose(
+        self, t: ArrayLike, dt: ArrayLike, y: ArrayLike, dy: ArrayLike, branches: Any = None
+    ) -> Balls:
+        """Bound f and g over the complex discs of radii dt and dy about t and y, but for rounding.
+
+        A radius is infinite where a disc may hold a pole or a branch point.
+        """
+        evaluator, m = self._evaluator, self._m
+        point, spread = evaluator.convert(t, y, branches), np.asarray(dy, float)
+        radii = np.float64(dt), spread if spread.ndim else np.full(self._d, spread)
+        both = evaluator.analyse(enclosure.enclose, self._system.both, point, radii)
+        mid, radius = both[: len(both) // 2], both[len(both) // 2 :]
+        return Balls(mid[:m], radius[:m], mid[m:], radius[m:])
+
+    def rounding(
+        self, t: ArrayLike, y: ArrayLike, branches: Any = None, inputs: bool = True
+    ) -> Array:
+        """A bound on the rounding error of f, as (m, *batch).
+
+        With `inputs`, t and y count as rounded once. Numbers and parameters count as exact.
+        """
+        return self._rounding(enclosure.rounding_bound, t, y, branches, inputs, ())
+
+    def roundings(
+        self, t: ArrayLike, y: ArrayLike, count: int, branches: Any = None, inputs: bool = True
+    ) -> Array:
+        """Signed errors that rounding could cause, as (m, *batch, count).
+
+        Each operation keeps one sign in each of them, so a term that two equations share cancels.
+        """
+        samples = functools.partial(enclosure.rounding_samples, count=count)
+        return self._rounding(samples, t, y, branches, inputs, (count,))
+
+    @np.errstate(all="ignore")
+    def _rounding(
+        self, analysis: Any, t: Any, y: Any, branches: Any, inputs: bool, trailing: tuple[int, ...]
+    ) -> Array:
+        point, unit = self._evaluator.convert(t, y, branches), inputs * enclosure.UNIT
+        errors = unit * np.abs(point[0]), unit * np.abs(point[1])
+        return self._evaluator.analyse(analysis, self._system.force, point, errors, True, trailing)
+
+    @np.errstate(all="ignore")
+    def cancelling_term(self, t: ArrayLike, y: ArrayLike) -> str:
+        """The text of the sum in f that loses most digits at these points; empty if none does."""
+        evaluator = self._evaluator
+        point = evaluator.convert(t, y, None)
+        bound = evaluator.bound(self._system.force, "values", None, all_inputs=True)
+        _, inputs, _ = evaluator.tabulate(bound, point, point[:2])
+        some = inputs[:, :: 1 + inputs.shape[1] // 256]
+        node = enclosure.worst_cancellation(bound.program.schedule, bound.numbers, some)
+        origin = f"{evaluator.constants.get(ORIGIN, 0.0):.15g}"
+        return (
+            formula_text(node, lambda v: origin if v == ORIGIN else symbol_text(v), 80)
+            if node
+            else ""
+        )
+
+    def resting(self, initial: ArrayLike, resets: Sequence[Function] = ()) -> Mask:
+        """Which components of the state the formulas prove to stay exactly zero.
+
+        `initial` is (d,), or (d, members). Each of `resets` gives the state after an event.
+        """
+        is_zero, state = np.asarray(initial) == 0, self.equations.state
+        if not is_zero.any():
+            return is_zero
+        evaluator, columns = self._evaluator, is_zero.reshape(self._d, -1)
+        rates = {
+            variable: [rate, *(reset.nodes[i] for reset in resets)]
+            for i, (variable, rate) in enumerate(self._system.rates(self.equations.force).items())
+        }
+        # Of a parameter that differs between members, all that counts is whether it is zero.
+        vanish = [array.reshape(-1) == 0 for array in evaluator.numpy_arrays]
+        count = columns.shape[1]
+        vanish = [row if len(row) == count else np.full(count, row.all()) for row in vanish]
+        cases, members = np.unique(np.vstack([columns, *vanish]), axis=1, return_inverse=True)
+        found = []
+        for case in cases.T:
+            arrays = zip(evaluator.arrays, np.where(case[self._d :], 0.0, np.nan), strict=True)
+            zeros = [variable for variable, zero in zip(state, case, strict=False) if zero]
+            staying = staying_zero(rates, zeros, {**evaluator.constants, **dict(arrays)})
+            found.append([variable in staying for variable in state])
+        return np.array(found).T[:, members].reshape(is_zero.shape)
+
+    # The marker scans, until their last users have moved to `enclose`.
+    def sides(self, t: ArrayLike, y: ArrayLike) -> Mask:
+        return self.switches(t, y) > 0
+
+    @functools.cached_property
+    def _markers(self) -> tuple[list[Node], list[Node]]:
+        exponents, denominators = [], []
+        for node in walk(self.equations.force):
+            if node.op in ("exp", "expm1", "sinh", "cosh", "tanh", "sech", "erf"):
+                exponents.append(node.args[0])
+            elif node.op == "power" and node.args[0].static:
+                exponents.append(node.args[1] * call("log", node.args[0]))
+            elif node.op == "divide":
+                denominators.append(node.args[1])
+            elif node.op == "power" and not (
+                node.args[1].op == "number" and node.args[1].value > 0
+            ):
+                denominators.append(node.args[0])
+        return [n for n in dict.fromkeys(exponents) if not n.static], [
+            n for n in dict.fromkeys(denominators) if not n.static
+        ]
+
+    @property
+    def exponent_count(self) -> int:
+        return len(self._markers[0])
+
+    @property
+    def denominator_count(self) -> int:
+        return len(self._markers[1])
+
+    def exponents(self, t: ArrayLike, y: ArrayLike) -> Array:
+        return self.function(self._markers[0])(t, y)
+
+    def denominators(self, t: ArrayLike, y: ArrayLike) -> Array:
+        return self.function(self._markers[1])(t, y)

@@ -34,6 +34,7 @@ def find_scales(
     time: tuple[float, float],
     initial_time: float,
 ) -> Scales:
+    dynamics = dynamics.for_few_calls()
     order, start, span = np.array(orders), np.array(initial), time[1] - time[0]
     scattered = np.concatenate([[initial_time], time[0] + span * _SCATTER])
 

@@ -1,0 +1,170 @@
+"""The switches of a graph: holding each on a branch, and sliding along a breakpoint.
+
+A switch has an argument g and breakpoints: 0 for `where`, the integers for `floor`, the knots for a
+table. Its branch numbers the piece that g is in. A branch of n + 1/2 slides between n and n + 1.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from neural_ivp._arrays import Array
+from neural_ivp.expressions.calculus import derivatives
+from neural_ivp.expressions.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    Variable,
+    call,
+    rebuild,
+    solve,
+    symbol,
+    total,
+    walk,
+    where,
+)
+from neural_ivp.expressions.operations import Operation
+from neural_ivp.expressions.sums import proportions
+
+
+class Switch(NamedTuple):
+    argument: Node
+    operation: Operation | None  # which numbers the pieces; None for `where`
+
+    @property
+    def branch(self) -> Node:
+        g = self.argument
+        return call(self.operation, g) if self.operation else where(g, ONE, ZERO)
+
+
+def switch_of(node: Node) -> Switch | None:
+    """The switch that a node operates, if it does."""
+    if node.op not in ("where", "floor", "piece") or node.args[0].static:
+        return None
+    if node.op == "where":
+        return Switch(node.args[0], None)
+    return Switch(node.args[0], node.operation)
+
+
+def jumps(node: Node) -> bool:
+    """Whether a node's own operation can make it discontinuous. abs, min and max can't."""
+    if node.op == "where":
+        g, a, b = node.args
+        return not g.static and proportions(a - b)[1] != proportions(g)[1]
+    return node.op in ("floor", "lookup") and node.operation.jumps and not node.static
+
+
+class Switches:
+    """The distinct switches under some nodes.
+
+    Attributes:
+        timed: Which depend on t alone.
+        surfaces: For each, the first switch whose argument is a multiple of its own.
+        can_slide: Which lie on a surface that depends on the state, and where a node jumps.
+    """
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        nodes = [node for node in walk(roots) if node.op in ("where", "floor", "piece", "lookup")]
+        self.each = list(dict.fromkeys(filter(None, map(switch_of, nodes))))
+        self._index = {switch: j for j, switch in enumerate(self.each)}
+        self.timed = np.array([g.order < 0 for g, _ in self.each], bool)
+        first: dict[Hashable, tuple[int, float]] = {}
+        surfaces, self._reversed = [], []
+        for j, switch in enumerate(self.each):
+            factor, form = (1.0, switch) if switch.operation else proportions(switch.argument)
+            surface, its_factor = first.setdefault(form, (j, factor))
+            surfaces.append(surface)
+            self._reversed.append(factor * its_factor < 0)
+        self.surfaces = np.array(surfaces, np.intp)
+        operated = (node.args[1] if node.op == "lookup" else node for node in nodes if jumps(node))
+        rough = [surfaces[self._index[s]] for s in map(switch_of, operated) if s]
+        self.can_slide = np.isin(self.surfaces, rough) & ~self.timed
+        self._stepped: dict[Operation, list[int]] = {}
+        for j, (_, operation) in enumerate(self.each):
+            if operation:
+                self._stepped.setdefault(operation, []).append(j)
+
+    def bounds(self, branches: Array) -> tuple[Array, Array]:
+        above = branches > 0
+        lower, upper = np.where(above, 0.0, -np.inf), np.where(above, np.inf, 0.0)
+        for operation, rows in self._stepped.items():
+            assert operation.breaks
+            lower[rows], upper[rows] = operation.breaks(branches[rows])
+        if (sliding := branches % 1 == 0.5).any():
+            on_surface = np.zeros_like(sliding)
+            np.logical_or.at(on_surface, self.surfaces, sliding)
+            sliding = on_surface[self.surfaces]
+            lower[sliding], upper[sliding] = 0.0, 1.0
+        return lower, upper
+
+    def outside(self, branches: Array) -> str | None:
+        """The name of a table that these branches lie outside."""
+        for operation, rows in self._stepped.items():
+            assert operation.breaks
+            if operation.label and np.isinf(operation.breaks(np.ceil(branches[rows]))).any():
+                return operation.label
+        return None
+
+    def hold(self, roots: Sequence[Node], fixed: Mapping[int, Node] | None = None) -> list[Node]:
+        """Read each branch from an input, or from `fixed`, instead of working it out."""
+        new: dict[Node, Node] = {}
+        for node in walk(roots, lambda node: () if node.static else node.args):
+            args = [new.get(arg, arg) for arg in node.args]
+            switch = switch_of(node)
+            if switch is None or (j := self._index.get(switch)) is None:
+                new[node] = rebuild(node, args)
+            else:
+                branch = (fixed or {}).get(j) or branch_symbol(j)
+                new[node] = branch if switch.operation else where(branch, *args[1:])
+        return [new[root] for root in roots]
+
+    def slide(
+        self,
+        roots: Sequence[Node],
+        surfaces: Sequence[int],
+        force: Sequence[Node],
+        rates: Callable[[Sequence[Node]], Mapping[Variable, Node]],
+    ) -> tuple[list[Node], dict[int, Node]]:
+        """Filippov's motion: mix the sides of each surface such that its g stays constant.
+
+        `rates` gives the state's rates from a force. Returns the mixed roots, and the weight of
+        each sliding switch's upper side. On several surfaces at once, their jumps are added.
+        """
+        members = {s: np.flatnonzero(self.surfaces == s).tolist() for s in surfaces}
+
+        def side(surface: int, upper: bool) -> dict[int, Node]:
+            if self.each[surface].operation:
+                return {surface: branch_symbol(surface) + (0.5 if upper else -0.5)}
+            return {j: ONE if upper != self._reversed[j] else ZERO for j in members[surface]}
+
+        def values(fixed: dict[int, Node]) -> tuple[list[Node], list[Node]]:
+            held = self.hold([*force, *roots, *(self.each[s].argument for s in surfaces)], fixed)
+            direction = {TIME: ONE, **rates(held[: len(force)])}
+            count = len(force) + len(roots)
+            return held[len(force) : count], derivatives(held[count:], direction)
+
+        below = {j: node for s in surfaces for j, node in side(s, False).items()}
+        base, drift = values(below)
+        raised = [values(below | side(s, True)) for s in surfaces]
+        n = len(surfaces)
+        matrix = [drift[i] - raised[j][1][i] for i in range(n) for j in range(n)]
+        if all(entry is ZERO for i, entry in enumerate(matrix) if i % (n + 1)):
+            weights = [drift[i] / matrix[i * (n + 1)] for i in range(n)]
+        else:
+            weights = solve(call("inverse", *matrix), drift)
+        sides = list(zip(weights, raised, strict=True))
+        mixed = [
+            node + total(weight * (upper[i] - node) for weight, (upper, _) in sides)
+            for i, node in enumerate(base)
+        ]
+        return mixed, {
+            j: 1 - weight if self._reversed[j] else weight
+            for surface, weight in zip(surfaces, weights, strict=True)
+            for j in members[surface]
+        }
+
+
+def branch_symbol(index: int) -> Node:
+    return symbol(Variable("branch", str(index)))
