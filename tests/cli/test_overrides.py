@@ -76,8 +76,8 @@ def test_path_in_hydras_own_quotes_loses_them(jobs):
     assert jobs[0].folder == Path.cwd() / "a b"
 
 
-def test_text_is_not_interpolated(jobs):
-    run(["logger=wandb", "logger.project=${oc.env:HOME}"])
+def test_escaped_text_is_not_interpolated(jobs):
+    run(["logger=wandb", r"logger.project=\${oc.env:HOME}"])
     assert check(jobs[0])[1].logger.project == "${oc.env:HOME}"
 
 

@@ -43,7 +43,7 @@ def compose_options(options: Mapping[str, Any]) -> Config:
     if all(group in GROUPS and option in options_of(group) for group, option in choices.items()):
         config = compose_shipped(choices)
     else:
-        from neural_ivp.config.overrides import compose_choices
+        from neural_ivp.config.overrides import configure_choices
 
-        config = compose_choices(choices)[0]
+        config = configure_choices(choices, values)
     return without_aliases(nest(values, config), choices, values)

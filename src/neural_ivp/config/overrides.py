@@ -1,29 +1,33 @@
 """From a command line's overrides to a config.
 
-Hydra composes the groups and reads the values. The values are then set in plain data, so that
-`${…}` in a user's text is never an interpolation, an optional key needs no `+`, and an unknown key
-is refused by the code that knows the right ones.
+Hydra composes the groups and reads the values. The values are then set in plain data, so that a
+formula needs no quotes, an optional key needs no `+`, and an unknown key is refused by the code
+that knows the right ones. Interpolations are resolved last.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override as Parsed
 from hydra.errors import HydraException
 
-from neural_ivp._errors import InputError, suggest
-from neural_ivp.config.aliases import without_aliases
-from neural_ivp.config.compose import compose_choices, explain, groups, loader, nest
+from neural_ivp._errors import InputError
+from neural_ivp.config.aliases import is_label, without_aliases
+from neural_ivp.config.compose import explain, groups, load_plain, no_option
+from neural_ivp.config.defaults import with_defaults
+from neural_ivp.config.edits import EQUATIONS, apply_edit
+from neural_ivp.config.interpolation import escaped, resolve, resolve_key, resolve_path
+from neural_ivp.config.nested import Config, merged, nest
+from neural_ivp.config.search_path import current, searching
+from neural_ivp.config.shipped import GROUPS
 
-PATHS = ("problem", "resume", "check", "hydra.run.dir", "hydra.sweep.dir")
-_OPTIONAL = ("grid", "network", "experiment", "sweeps", "cluster", "logger")  # may be null
-# In these parts of a problem, a new name is more likely a slip than an addition.
-_NAMED = ("initial", "parameters", "let")
+_INPUTS = ("problem", "resume", "check")
+PATHS = (*_INPUTS, "hydra.run.dir", "hydra.sweep.dir")
+_REQUIRED = ("system", "activation", "cost", "trainer", "optimiser")  # other groups may be null
+_HYDRAS_FOLDER = "{}/${{now:%Y-%m-%d}}/${{now:%H-%M-%S}}"
 # Text that starts so is meant for Hydra's grammar, and is a mistake if that can't read it.
 _GRAMMAR = ("[", "{", "'", '"', "choice(", "range(", "interval(", "glob(", "tag(", "int(")
 
@@ -46,8 +50,10 @@ class Override:
         if not equals and prefix != "~":
             example = f"problem={key}" if key.endswith((".yaml", ".yml")) else "system=pendulum"
             raise InputError(f"can't read {argument!r}. Write key=value, such as {example}")
-        if key.endswith(".name") and key.removesuffix(".name") in groups():
-            key = key.removesuffix(".name")
+        group, _, rest = key.partition(".")
+        # `logger.name` may be the name of a run instead, which other overrides decide.
+        if rest == "name" and group in groups() and set(text.split(",")) <= set(groups()[group]):
+            key = group
         return cls(key, text, prefix)
 
     def __str__(self) -> str:
@@ -57,7 +63,7 @@ class Override:
         """The value in Hydra's grammar, or None if it is a path or a formula to take as it is."""
         try:
             # Hydra's grammar has no primes or accents in keys, and only a group's key matters.
-            parsed = _parser().parse_overrides(
+            parsed = current().parser.parse_overrides(
                 [f"{self.key if self.key in groups() else 'key'}={self.text}"]
             )[0]
         except HydraException as error:
@@ -77,7 +83,8 @@ class Override:
         """Whether it gives several values, or a range."""
         return self.prefix != "~" and (p := self.parse()) is not None and p.is_sweep_override()
 
-    def value(self) -> Any:
+    def typed(self) -> Any:
+        """The value, with a path as it was typed."""
         if self.prefix == "~":
             return None
         parsed = self.parse()
@@ -85,59 +92,133 @@ class Override:
             raise InputError(
                 f"{self}: that is several values. Add -m to run each, or write a list as [a,b]."
             )
-        value = self.text if parsed is None or parsed.is_sweep_override() else parsed.value()
-        if self.key not in PATHS or value is None:
-            return value
-        if not value:
-            raise InputError(f"{self.key}: the path is empty. Write {self.key}=PATH.")
-        # Absolute, since the job may go on from another directory.
-        return str(Path(os.path.expanduser(str(value))).absolute())  # noqa: PTH111
+        return self.text if parsed is None or parsed.is_sweep_override() else parsed.value()
+
+    def value(self) -> Any:
+        """The value, with a path made absolute but not interpolated."""
+        value = self.typed()
+        return resolve_path({self.key: escaped(value)}, self.key) if self.key in PATHS else value
 
 
-def configure(overrides: Sequence[Override]) -> tuple[dict[str, Any], str]:
-    """The config that these overrides give, and the name of its problem."""
-    choices = {o.key: o.value() for o in overrides if o.key in groups()}
-    choices = {
-        g: option for g, option in choices.items() if option is not None or g not in _OPTIONAL
-    }
-    config, name = compose_choices(choices)
-    edits = [o for o in overrides if o.key.startswith("system.")]
-    for override in overrides:
-        if override.key not in groups() and override not in edits:
-            value = override.value()
-            if value is None and not _holds(config, override.key):
+def configure(overrides: Sequence[Override]) -> tuple[Config, str]:
+    """The job's config that these overrides give, and the name of its problem."""
+    whole = compose_whole(overrides)
+    for key in _INPUTS:
+        whole[key] = escaped(resolve_path(whole, key))
+    config = resolve(whole)
+    if resolve_key(whole, "hydra.job.chdir"):
+        config["hydra"] = {"job": {"chdir": True}}
+    if config["problem"] is not None:
+        return config, Path(config["problem"]).stem
+    return config, whole["hydra"]["runtime"]["choices"].get("system") or "system"
+
+
+def configure_choices(choices: Mapping[str, object], values: Mapping[str, Any]) -> Config:
+    """The config for an option of each of some groups. It may interpolate numbers in `values`."""
+    with searching(current()):
+        for group, option in choices.items():
+            if option not in groups()[group]:
+                raise no_option(group, option, groups()[group])
+        numbers = {key: value for key, value in values.items() if type(value) in (int, float)}
+        return configure([Override(k, str(v)) for k, v in {**choices, **numbers}.items()])[0]
+
+
+def folder_setting(overrides: Sequence[Override], key: str) -> str | None:
+    """The folder that `hydra.run.dir` or `hydra.sweep.dir` names, if the user has set it."""
+    whole = compose_whole([o for o in overrides if o.key in PATHS[-2:] or not o.varies()])
+    kind = key.split(".")[1]
+    default = _HYDRAS_FOLDER.format("outputs" if kind == "run" else "multirun")
+    unset = whole["hydra"][kind]["dir"] == default and all(o.key != key for o in overrides)
+    return None if unset else resolve_path(whole, key)
+
+
+def for_hydra(overrides: Sequence[Override]) -> list[str]:
+    """The overrides that Hydra applies itself: choices of groups, and its own settings."""
+    passed = {}
+    for override in _chosen_by_name(overrides):
+        key = override.key
+        if key in groups():
+            passed[key] = _choice(override)
+        elif "@" in key or "/" in key or (key.startswith("hydra.") and key not in PATHS):
+            override.value()  # refuses several values
+            passed[key] = str(override)
+    return [text for text in passed.values() if text]
+
+
+def compose_whole(overrides: Sequence[Override]) -> Config:
+    """The config with Hydra's own part, before its interpolations are resolved."""
+    overrides = _chosen_by_name(overrides)
+    passed = for_hydra(overrides)
+    config = load_plain(passed)
+    own = [o for o in overrides if o.key in PATHS or not _is_hydras(o.key)]
+    given = [o.key for o in own]
+    if config.get("problem") is not None and "problem" not in given:  # a file names the problem
+        if not any(o.key == "system" for o in overrides):
+            config = load_plain([*passed, "~system"])  # so that only that file's edits are left
+    elif any(o.key == "problem" and o.typed() is not None for o in own):
+        config["system"] = {}
+    choices = config["hydra"]["runtime"]["choices"]
+    config = with_defaults({"system": {}} | config)
+    for override in own:
+        if not override.key.startswith("system."):
+            if (value := override.typed()) is None and not _holds(config, override.key):
                 raise InputError(f"{override}: there is no such setting to clear. Leave it out.")
             nest({override.key: value}, config)
-    if (path := config.get("problem")) is not None:
-        if choices.get("system"):
-            raise InputError(
-                f"system={choices['system']}: problem= takes the place of system. Give one of them."
-            )
-        config["system"], name = {}, Path(path).stem
-    for override in edits:
-        _edit(config, override, name)
-    return without_aliases(config, choices, [o.key for o in overrides]), name
+    if config["problem"] is not None and (chosen := [o for o in overrides if o.key == "system"]):
+        raise InputError(f"{chosen[-1]}: problem= takes the place of system. Give one of them.")
+    for override in own:
+        if override.key.startswith("system."):
+            _edit(config, override, choices.get("system") or "the system")
+    _list_overrides(config["hydra"], overrides)
+    return without_aliases(config, choices, given)
 
 
-def _edit(config: dict[str, Any], override: Override, name: str) -> None:
-    """Change the built-in system; or, beside a problem file, collect the change for later."""
-    value = override.value()
-    for part, change in nest({override.key: value})["system"].items():
-        if config.get("problem") is not None:
-            if part in ("lagrangian", "equations"):
-                raise InputError(f"system.{part}: change it in {config['problem']} instead.")
-        elif part in _NAMED and isinstance(change, dict):
-            known = config["system"].setdefault(part, {})
-            for key, item in change.items():
-                key = key.replace("'", "_dot")
-                if key not in known and "+" not in override.prefix:
-                    hint = suggest(key, known) or f"To add it, write +{override}"
-                    raise InputError(f"system.{part}.{key}: {name} has no {key} to change. {hint}")
-                known[key] = item
-                if item is None:
-                    del known[key]
-            continue
-        nest({part: change}, config["system"])
+def _is_hydras(key: str) -> bool:
+    return key in groups() or "@" in key or "/" in key or key.startswith("hydra.")
+
+
+def _chosen_by_name(overrides: Sequence[Override]) -> list[Override]:
+    """`activation.name=gelu` is `activation=gelu`."""
+    keys, result = [o.key for o in overrides], []
+    for override in overrides:
+        group, _, rest = override.key.partition(".")
+        names = rest == "name" and group in GROUPS and not is_label(group, override.text, keys)
+        result.append(Override(group, override.text, override.prefix) if names else override)
+    return result
+
+
+def _choice(override: Override) -> str | None:
+    """A group's override in Hydra's grammar. A null leaves an optional group at its default."""
+    group, value = override.key, override.value()
+    if value is None and group not in _REQUIRED:
+        shipped = group in (*GROUPS, "experiment", "sweeps", "cluster")
+        return f"~{group}" if override.prefix == "~" and not shipped else None
+    several = isinstance(value, list) and group not in GROUPS
+    for option in value if several else [value]:
+        if option is None or str(option) not in groups()[group]:
+            raise no_option(group, option, groups()[group])
+    return f"{group}={override.text}"
+
+
+def _edit(config: Config, override: Override, name: str) -> None:
+    """Change the chosen system; or, beside a problem file, collect the change for later."""
+    for part, change in nest({override.key: override.value()})["system"].items():
+        if config["problem"] is not None and part in EQUATIONS:
+            raise InputError(f"system.{part}: change it in {config['problem']} instead.")
+        if config["problem"] is not None or part in ("scales", "fit"):
+            config["system"] = merged(config["system"], {part: change})
+        else:
+            apply_edit(config["system"], part, change, name, may_add="+" in override.prefix)
+
+
+def _list_overrides(hydra: Config, overrides: Sequence[Override]) -> None:
+    """Hydra has seen only some of them, so its own lists are incomplete."""
+    task = [o for o in overrides if not o.key.startswith(("hydra.", "hydra/"))]
+    style = hydra["job"]["config"]["override_dirname"]
+    named = sorted(str(o) for o in task if o.key not in style["exclude_keys"])
+    dirname = style["item_sep"].join(named).replace("=", style["kv_sep"])
+    hydra["job"]["override_dirname"] = escaped(dirname)
+    hydra["overrides"]["task"] = escaped([str(o) for o in task])
 
 
 def _holds(config: Any, key: str) -> bool:
@@ -146,8 +227,3 @@ def _holds(config: Any, key: str) -> bool:
             return False
         config = config[part]
     return True
-
-
-@cache
-def _parser() -> OverridesParser:
-    return OverridesParser.create(loader())

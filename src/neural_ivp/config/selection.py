@@ -1,11 +1,11 @@
 """Find the problem that a config asks for, and apply the edits to it."""
 
-import copy
 import os
 from collections.abc import Mapping
 from typing import Any
 
 from neural_ivp._errors import InputError, suggest
+from neural_ivp.config.edits import EQUATIONS, apply_edit
 from neural_ivp.config.shipped import CONF, options_of
 from neural_ivp.problem import Problem, read_problem
 
@@ -17,7 +17,7 @@ def select_problem(config: Mapping[str, Any], name: str = "system") -> Problem:
     system = config.get("system") or {}
     if (path := config.get("problem")) is None:
         return read_problem(system, name)
-    whole = "lagrangian" in system or "equations" in system
+    whole = any(key in system for key in EQUATIONS)
     return edit(read_problem(str(path)), {} if whole else system)
 
 
@@ -27,8 +27,7 @@ def open_problem(source: Source) -> Problem:
         if source in options_of("system"):
             return read_problem(CONF / "system" / f"{source}.yaml", source)
         if source.isidentifier() and not os.path.exists(source):  # noqa: PTH110
-            hint = suggest(source, options_of("system"))
-            raise InputError(f"{source}: there is no such system or file. {hint}")
+            return _own_system(source)
     elif callable(source):
         raise InputError(
             "expected a system's name, a path or a dict, but got a function. For a function as "
@@ -45,21 +44,17 @@ def edit(problem: Problem, edits: object) -> Problem:
         raise InputError(f"system={edits}: expected edits, such as {{'time': [0, 20]}}.")
     if not edits:
         return problem
-    document = copy.deepcopy(problem.document)
-    for key, value in edits.items():
-        named = key in ("initial", "parameters", "let") or (key == "final" and key in document)
-        if not named or not isinstance(value, Mapping):
-            document[key] = value
-            continue
-        spellings = {_dotted(name): name for name in document.get(key) or {}}
-        for name, number in value.items():
-            if _dotted(name) not in spellings:
-                hint = suggest(name, spellings)
-                raise InputError(f"{problem.name}: {key}: there is no {name} to change. {hint}")
-            document[key][spellings[_dotted(name)]] = number
-        document[key] = {name: v for name, v in document[key].items() if v is not None}
+    document = dict(problem.document)
+    for part, change in edits.items():
+        apply_edit(document, part, change, problem.name)
     return read_problem(document, problem.name)
 
 
-def _dotted(name: str) -> str:
-    return str(name).replace("'", "_dot")
+def _own_system(name: str) -> Problem:
+    """One from the user's `conf/system/`, which Hydra composes."""
+    from neural_ivp.config.compose import groups
+    from neural_ivp.config.overrides import configure_choices
+
+    if name not in (systems := groups()["system"]):
+        raise InputError(f"{name}: there is no such system or file. {suggest(name, systems)}")
+    return read_problem(configure_choices({"system": name}, {})["system"], name)

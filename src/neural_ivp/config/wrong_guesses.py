@@ -25,6 +25,7 @@ _HINTS = {
         "t_eval": "call the solution with these times. For solution.csv, give them as samples.",
         "dense_output": "a solution can always be called at any time. Leave this out.",
         "method optimizer": "the method is chosen by optimiser.",
+        "experiment grid network": "start this group's file with the line # @package _global_",
         "max_epochs": "write epochs, or trainer.max_epochs.",
         "lr": "write optimiser.lr, with optimiser=adam.",
     }.items()

@@ -1,7 +1,9 @@
 """One run with a folder: what the command does for each set of overrides."""
 
 import signal
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,8 @@ from typing import Any
 from neural_ivp._errors import InputError
 from neural_ivp.config.compatibility import settings_for
 from neural_ivp.config.defaults import with_defaults
+from neural_ivp.config.interpolation import in_folder
+from neural_ivp.config.nested import flatten
 from neural_ivp.config.selection import select_problem
 from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
@@ -33,7 +37,7 @@ class Job:
 def check(job: Job) -> tuple[Problem, Settings]:
     """Raise `InputError` unless the job can run. Doesn't import torch."""
     problem = select_problem(job.config, job.name)
-    return problem, settings_for(with_defaults(job.config), problem)
+    return problem, settings_for(in_folder(with_defaults(job.config), job.folder), problem)
 
 
 def run_job(job: Job) -> int:
@@ -69,13 +73,27 @@ def resume_job(folder: Path) -> Job:
     return Job(config, record.name, folder, record.group)
 
 
+@contextmanager
+def _working_directory(job: Job) -> Iterator[None]:
+    """Let a `_target_` name a module of the working directory, then obey `hydra.job.chdir`."""
+    values, here = dict(flatten(job.config)), str(Path.cwd())
+    if here not in sys.path and any(key.endswith("._target_") for key in values):
+        sys.path.append(here)  # last, so that it hides no installed package
+    if not values.get("hydra.job.chdir"):
+        yield
+        return
+    job.folder.mkdir(parents=True, exist_ok=True)
+    with chdir(job.folder):
+        yield
+
+
 def _run(job: Job, signals: Signals) -> int:
     problem, settings = check(job)
     from neural_ivp.runs.execution import Execution  # after the checks, since torch takes seconds
     from neural_ivp.runs.stopping import StopOnSignal
     from neural_ivp.training.trainer import connect, follow
 
-    with connect(problem, settings) as ranks:
+    with _working_directory(job), connect(problem, settings) as ranks:
         status = 0
         if ranks.rank == 0:
             config = job.config
