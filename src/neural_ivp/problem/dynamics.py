@@ -183,6 +183,10 @@ class Dynamics:
         """The values of g, as (k, *batch). Takes tensors too."""
         return self._evaluator.values(self._system.arguments, t, y, branches)
 
+    @property
+    def switch_function(self) -> Function:
+        return self._function(self._system.arguments)
+
     def branches(self, t: Any, y: Any) -> Array:
         """The piece that each g is in, as (k, *batch). Takes tensors too."""
         return self._evaluator.values(self._system.branches, t, y, None)
@@ -199,13 +203,13 @@ class Dynamics:
         self, t: ArrayLike, y: ArrayLike, branches: Any = None
     ) -> tuple[Array, Array]:
         """∂g/∂t as (k, *batch), and ∂g/∂y as (k, d, *batch)."""
-        return self._function(self._system.arguments).gradients(t, y, branches)
+        return self.switch_function.gradients(t, y, branches)
 
     def switch_parameter_jacobian(
         self, t: ArrayLike, y: ArrayLike, names: Sequence[str], branches: Any = None
     ) -> Array:
         """∂g/∂p as (k, len(names), *batch)."""
-        return self._function(self._system.arguments).by_parameters(t, y, names, branches)
+        return self.switch_function.by_parameters(t, y, names, branches)
 
     def lagrangian(self, t: Any, y: Values) -> Values:
         """L, as (*batch). Takes tensors too."""

@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from neural_ivp._arrays import Array
 from neural_ivp.expressions.graph import Node, Variable
@@ -220,6 +220,13 @@ class Function:
         width = 1 + len(self._evaluator.system.equations.state)
         both = self._evaluator.matrix(self._outputs, "time and state", width, t, y, branches)
         return both[:, 0], both[:, 1:]
+
+    @np.errstate(all="ignore")
+    def sparse_gradients(self, t: ArrayLike, y: ArrayLike) -> tuple[NDArray, NDArray, Array]:
+        """The rows, columns and values of the derivatives by (t, *y) that are not always zero."""
+        evaluator, view = self._evaluator, "time and state"
+        _, rows, columns = self._outputs.entries(view, None)
+        return rows, columns, evaluator.run(self._outputs, view, *evaluator.convert(t, y, None))
 
     @np.errstate(all="ignore")
     def directional(self, t: ArrayLike, y: ArrayLike, v: ArrayLike, branches: Any = None) -> Array:

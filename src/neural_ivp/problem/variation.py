@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp._arrays import Array
-from neural_ivp.problem.constants import Constants
 from neural_ivp.problem.layout import Layout
-from neural_ivp.problem.problem import Problem, read_problem
+from neural_ivp.problem.problem import Problem
 from neural_ivp.problem.quantities import Quantity
 
 _PROBES = 16
@@ -57,56 +56,27 @@ class Variation:
 
     def at(self, values: Array, span: tuple[float, float] | None = None) -> Problem:
         """The problem with other values. With a `span`, on that interval and without its data."""
-        problem = self.problem
-        document = dict(problem.document)
-        if span:
-            document |= {"data": None, "fit": None, "time": span}
-            document["initial_time"] = problem.initial_time
-        written: dict[tuple[str, str], float | complex] = {}
-        for q, value in zip(self.quantities, values.tolist(), strict=True):
-            place = "parameters" if q.component is None else "initial", q.key
-            if q.part:
-                old = written.get(place, self._constants.value("", document[place[0]][q.key]))
-                value = complex(old.real, value) if q.part == "_im" else complex(value, old.imag)
-            written[place] = value
-        for (section, key), value in written.items():
-            document[section] = document[section] | {key: value}
-        return read_problem(document, problem.name)
+        names = [q.name for q in self.quantities]
+        return self.problem.with_values(dict(zip(names, values.tolist(), strict=True)), span)
 
-    def force(self, t: Array, state: Array, sides: NDArray[np.bool_] | None = None) -> Array:
+    def force(self, t: Array, state: Array, branches: NDArray | None = None) -> Array:
         """∂f/∂p as (coordinates, *batch, quantities); zero where it has no value."""
-        jacobian = self.problem.dynamics.parameter_jacobian(t, state, self._parameters, sides)
+        jacobian = self.problem.dynamics.parameter_jacobian(t, state, self._parameters, branches)
         return self._widen(np.nan_to_num(np.moveaxis(jacobian, 1, -1), posinf=0.0, neginf=0.0))
 
-    def switches(self, t: float, state: Array, sides: NDArray[np.bool_]) -> Array:
+    def switches(self, t: float, state: Array, branches: NDArray) -> Array:
         """∂g/∂p as (switches, quantities)."""
         dynamics = self.problem.dynamics
-        return self._widen(dynamics.switch_parameter_jacobian(t, state, self._parameters, sides))
+        return self._widen(dynamics.switch_parameter_jacobian(t, state, self._parameters, branches))
 
     @cached_property
     def initial(self) -> Array:
         """The derivative of the initial state: (state, quantities)."""
-        problem = self.problem
-        rates = np.zeros((len(problem.initial), len(self.quantities)))
-        varied = {q.key for q in self.quantities if q.component is not None}
-        for q in problem.quantities:
-            if q.component is not None and q.key not in varied:
-                rates[q.component] = _part(self._rates([problem.document["initial"][q.key]])[0], q)
-        for column, q in enumerate(self.quantities):
-            if q.component is not None:
-                rates[q.component, column] = 1.0
-        return rates
+        return self.problem.initial_rates(self.quantities)
 
     def formulas(self, entries: Sequence[float | str]) -> Array:
         """The derivatives of real numbers of the problem's file: (entries, quantities)."""
-        return self._rates(entries).real
-
-    @cached_property
-    def _constants(self) -> Constants:
-        return Constants(self.problem.document.get("parameters", {}))
-
-    def _rates(self, entries: Sequence[float | str]) -> NDArray:
-        return self._widen(self._constants.rates(entries, self._parameters))
+        return self._widen(self.problem.constants.rates(entries, self._parameters).real)
 
     def _widen(self, by_parameters: NDArray) -> NDArray:
         result = np.zeros((*by_parameters.shape[:-1], len(self.quantities)), by_parameters.dtype)
