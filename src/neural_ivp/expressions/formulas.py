@@ -1,39 +1,24 @@
-"""The meaning of a formula: a syntax tree and the names in scope to an expression."""
+"""The names that formulas may use, and the reading of formulas among them."""
 
-import ast
+import contextlib
+import copy
 import math
-import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import Self
 
 from neural_ivp import _limits as limits
-from neural_ivp._errors import InputError, suggest
+from neural_ivp._errors import InputError
 from neural_ivp._text import look_alike, quote
-from neural_ivp.expressions.calculus import time_derivative
+from neural_ivp.expressions import arrays, hints
+from neural_ivp.expressions.arrays import Shape, Value
+from neural_ivp.expressions.calculus import time_derivatives
 from neural_ivp.expressions.complex_pairs import Pair
-from neural_ivp.expressions.functions import FUNCTIONS
-from neural_ivp.expressions.graph import Node, Variable, symbol, walk, where
-from neural_ivp.expressions.syntax import parse, split_derivative
+from neural_ivp.expressions.conditions import Trigger, read_trigger
+from neural_ivp.expressions.graph import ZERO, Node, Variable, symbol, walk
+from neural_ivp.expressions.reader import CALLABLE, Reader
+from neural_ivp.expressions.syntax import Formula, parse, split_derivative
 
-_ARITHMETIC: dict[type, Callable[[Pair, Pair], Pair]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-}
-_CONSTANTS = {"pi": Pair.of(math.pi), "π": Pair.of(math.pi)}
-_HINTS = {
-    "e": "For the exponential, write exp(x).",
-    **dict.fromkeys(("i", "j", "I"), "The imaginary unit is 1j."),
-    **dict.fromkeys(("d", "dt"), "Write a time derivative as x' or x_dot."),
-    **dict.fromkeys(("nan", "NaN", "inf"), "Numbers must be finite."),
-}
-_FUNCTION_HINTS = {
-    **dict.fromkeys(("heaviside", "step", "piecewise", "if"), "Write where(condition, a, b)."),
-    **dict.fromkeys(("floor", "ceil", "mod"), "Write a square wave as sign(sin(t))."),
-    **dict.fromkeys(("diff", "derivative"), "Write a time derivative as x' or x_dot."),
-    "pow": "Write a power as a^b.",
-}
+_CONSTANTS = dict.fromkeys(("pi", "π"), Pair.of(math.pi))
 
 
 class _LocatedError(InputError):
@@ -45,207 +30,159 @@ def pair_of_symbols(kind: str, name: str, is_complex: bool) -> Pair:
     return Pair(real, symbol(Variable(kind, name, imaginary=True))) if is_complex else Pair(real)
 
 
+def array_of_symbols(kind: str, name: str, shape: Shape, is_complex: bool) -> Value:
+    """Each element is a symbol of its own, named like m[2]."""
+    names = arrays.element_names(name, shape)
+    return arrays.build((pair_of_symbols(kind, each, is_complex) for each in names), shape)
+
+
 class Scope:
     """Names with values, and names that the formulas of one section define in any order."""
 
     def __init__(
-        self, values: Mapping[str, Pair], section: str, definitions: Mapping[str, str], advice: str
+        self,
+        values: Mapping[str, Value],
+        section: str,
+        definitions: Mapping[str, str],
+        advice: str,
+        *,
+        variable: str | None = None,
+        inputs: Mapping[str, Callable[[Node], Node]] | None = None,
+        numbers: Mapping[Variable, float] | None = None,
     ) -> None:
-        """`advice` says what to do about an unknown name."""
+        """
+        Args:
+            advice: What to do about an unknown name.
+            variable: The independent variable's name, if formulas may depend on one.
+            inputs: The problem's own functions.
+            numbers: The values of symbols, for where a formula needs a length or an index.
+        """
         self.values = dict(values)
+        self.variable, self.inputs, self.numbers = variable, inputs or {}, numbers
         # The values that appear alone inside re, im or conj.
         self.taken_apart: set[Node] = set()
         self._section, self._definitions, self._advice = section, definitions, advice
         self._names = dict.fromkeys([*values, *definitions])
+        self._words: dict[str, Value] = {}
         self._open: list[str] = []
-        self._differentiated = 0
+        self._operations = self._differentiated = 0
+        self._has_parts = False
         for name in definitions:
             self._value_of(name)
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
 
-    def expression(self, key: str, text: str) -> Pair:
-        return self._read(key, text, sides=1)
+    def for_results(self) -> Self:
+        """A copy with a new allowance of work, in which z_re and z_im are the parts of z."""
+        other = copy.copy(self)
+        other._operations = other._differentiated = 0
+        other._words, other._has_parts = {}, True
+        return other
 
-    def equation(self, key: str, text: str) -> Pair:
-        """Return left - right."""
-        return self._read(key, text, sides=2)
-
-    def _read(self, key: str, text: str, sides: int) -> Pair:
-        try:
-            formula = parse(text)
-            if len(formula.sides) != sides:
+    def value(self, key: str, text: str) -> Value:
+        with self._reading(key, text) as formula:
+            if len(formula.sides) != 1:
                 raise InputError(
-                    "an equation has one = sign. Write it as left = right."
-                    if sides == 2
-                    else "this is a value, not an equation. Keep only what follows the = sign."
+                    "this is a value, not an equation. Keep only what follows the = sign."
                 )
-            values = [_Reader(self, formula.words).value(side) for side in formula.sides]
-            return values[0] - values[1] if sides == 2 else values[0]
+            return Reader(self, formula.words).formula(formula)
+
+    def expression(self, key: str, text: str) -> Pair:
+        """A value that is not an array."""
+        value = self.value(key, text)
+        if not isinstance(value, Pair):
+            raise _LocatedError(
+                f"{key}: {quote(text)} has shape {value.shape}, but a single value is needed. "
+                "Choose an element, or add them up with sum( )."
+            )
+        return value
+
+    def equation(self, key: str, text: str) -> Value:
+        """Return left - right."""
+        with self._reading(key, text) as formula:
+            if len(formula.sides) != 2:
+                raise InputError("an equation has one = sign. Write it as left = right.")
+            return Reader(self, formula.words).formula(formula)
+
+    def trigger(self, key: str, text: str) -> Trigger:
+        with self._reading(key, text) as formula:
+            if len(formula.sides) != 1 or formula.loops:
+                raise InputError("this must be one comparison. Write, say, y < 0, or y == 0.")
+            return read_trigger(formula.sides[0], Reader(self, formula.words).value)
+
+    @contextlib.contextmanager
+    def _reading(self, key: str, text: str) -> Iterator[Formula]:
+        try:
+            yield parse(text)
         except _LocatedError:
             raise
         except InputError as error:
-            raise _LocatedError(f"{key}: in {quote(text)}, {error}") from None
+            cause = hints.for_notation(text, self, self.variable) or error
+            raise _LocatedError(f"{key}: in {quote(text)}, {cause}") from None
 
-    def _value_of(self, name: str) -> Pair:
-        if name not in self.values:
-            if name in self._open:
-                circle = " -> ".join([*self._open[self._open.index(name) :], name])
-                raise InputError(f"{name} is defined by itself ({circle}). Break the circle.")
-            self._open.append(name)
-            self.values[name] = self.expression(f"{self._section}.{name}", self._definitions[name])
-            self._open.pop()
-        return self.values[name]
-
-    def look_up(self, word: str) -> Pair:
-        name, order = split_derivative(word, self)
-        if name not in self:
-            twins = [known for known in self._names if look_alike(known) == look_alike(name)]
-            if len(twins) == 1:
-                name = twins[0]
-            elif word in _CONSTANTS:
-                return _CONSTANTS[word]
-            else:
-                raise InputError(f"{name} is unknown. {self._remedy(name)}")
-        value = self._value_of(name)
-        if order and value.re.static and value.im.static and not self._is_let(name):
+    def spend(self, operations: int, repeats: int = 1) -> None:
+        """Count work. Work that loops will repeat is refused before they do."""
+        self._operations += operations
+        if max(self._operations, operations * repeats) > limits.OPERATIONS:
             raise InputError(
-                f"{name} is a constant, so {word} is zero. If it varies, move it to initial."
+                f"the formulas take over {limits.OPERATIONS} operations. Simplify the model, and "
+                "name under let what a loop would work out again and again."
+            )
+
+    def look_up(self, word: str) -> Value:
+        if word not in self._words:
+            name, order = split_derivative(word, self)
+            value = self._named(name, word)
+            self._words[word] = self.differentiate(value, order, name) if order else value
+        return self._words[word]
+
+    def differentiate(self, value: Value, order: int, name: str) -> Value:
+        """`name` is that of the value, or of the array that it comes from."""
+        parts = [part for z in arrays.elements(value) for part in (z.re, z.im)]
+        is_let = self._section == "let" and name in self._definitions
+        if all(part.static for part in parts) and not is_let:
+            raise InputError(
+                f"{name} is a constant, so its derivative is zero. If it varies, move it to initial."
             )
         for _ in range(order):
-            value = Pair(time_derivative(value.re), time_derivative(value.im))
-            if order > limits.ORDER or _highest_order([value.re, value.im]) > limits.ORDER:
+            parts = time_derivatives(parts)
+            if order > limits.ORDER or any(part.order > limits.ORDER for part in parts):
                 raise InputError(
                     f"derivatives go up to order {limits.ORDER}. Give a lower one its own name "
                     "and equation."
                 )
             # Counted over all formulas, since each derivative can multiply the size of the last.
-            self._differentiated += len(walk([value.re, value.im]))
-            if self._differentiated > limits.OPERATIONS:
+            size = len(walk(part for part in parts if part is not ZERO))
+            self.spend(size)
+            self._differentiated += max(size - 50 * len(parts), 0)
+            if self._differentiated > limits.DERIVATIVE_OPERATIONS:
                 raise InputError(
-                    f"the derivatives take over {limits.OPERATIONS} operations. Simplify the model."
+                    f"the derivatives take over {limits.DERIVATIVE_OPERATIONS} operations. "
+                    "Simplify the model."
                 )
-        return value
+        return arrays.build(map(Pair, parts[::2], parts[1::2]), arrays.shape_of(value))
 
-    def _is_let(self, name: str) -> bool:
-        return self._section == "let" and name in self._definitions
+    def _named(self, name: str, word: str) -> Value:
+        if name in self:
+            return self._value_of(name)
+        twins = [known for known in self._names if look_alike(known) == look_alike(name)]
+        if len(twins) == 1:
+            return self._value_of(twins[0])
+        if word in _CONSTANTS:
+            return _CONSTANTS[word]
+        if self._has_parts and name.endswith(("_re", "_im")) and name[:-3] in self:
+            return arrays.each(lambda z: Pair(getattr(z, name[-2:])), self._value_of(name[:-3]))
+        functions = {*CALLABLE, *self.inputs}
+        remedy = hints.for_name(name, self._names, functions, self.variable, self._advice)
+        raise InputError(f"{name} is unknown. {remedy}")
 
-    def _remedy(self, name: str) -> str:
-        if name in FUNCTIONS:
-            return f"It is a function: write {name}(x)."
-        if name in _HINTS:
-            return f"{_HINTS[name]} {self._advice}"
-        if name.startswith("d") and name.lstrip("d2") in self:
-            return _HINTS["dt"]
-        for cut in range(1, min(len(name), 20)):
-            if name[:cut] in self and name[cut:] in self:
-                return f"Did you mean {name[:cut]}*{name[cut:]}? {self._advice}"
-        nearest = suggest(name, [*self._names, "pi"])
-        return f"{nearest} {self._advice}" if nearest.endswith("?") else self._advice
-
-
-def _highest_order(nodes: Iterable[Node]) -> int:
-    return max((variable.order for node in nodes for variable in node.symbols), default=0)
-
-
-class _Reader:
-    """Turns the trees of one formula into expressions."""
-
-    def __init__(self, scope: Scope, words: Mapping[str, str | complex]) -> None:
-        self._scope, self._words = scope, words
-
-    def value(self, tree: ast.expr) -> Pair:
-        match tree:
-            case ast.Name(id=placeholder):
-                word = self._words[placeholder]
-                return self._scope.look_up(word) if isinstance(word, str) else Pair.of(word)
-            case ast.BinOp():
-                return self._arithmetic(tree)
-            case ast.UnaryOp(op=ast.USub()):
-                return -self.value(tree.operand)
-            case ast.UnaryOp(op=ast.UAdd()):
-                return self.value(tree.operand)
-            case ast.Call(func=ast.Name(id=placeholder)):
-                return self._call(str(self._words[placeholder]), tree.args)
-        raise InputError("a condition is not a number. Write where(condition, 1, 0).")
-
-    def _arithmetic(self, tree: ast.expr) -> Pair:
-        # A long sum leans left, deeper than Python will recurse.
-        steps = []
-        while isinstance(tree, ast.BinOp):
-            steps.append(tree)
-            tree = tree.left
-        result = self.value(tree)
-        for step in reversed(steps):
-            operand = self.value(step.right)
-            if isinstance(step.op, ast.Pow) and abs(_number_or_zero(operand.re)) > limits.POWER:
-                raise InputError(f"a power may be {limits.POWER} at most. Write exp(n*log(x)).")
-            result = _ARITHMETIC[type(step.op)](result, operand)
-        return result
-
-    def _call(self, name: str, trees: list[ast.expr]) -> Pair:
-        if name == "where":
-            if len(trees) != 3:
-                raise InputError("where takes three arguments. Write where(condition, a, b).")
-            return self._choose(trees[0], self.value(trees[1]), self.value(trees[2]))
-        if name not in FUNCTIONS:
-            if split_derivative(name, self._scope)[0] in self._scope:
-                remedy = f"Write {name} alone for its value, or {name}*(...) for a product."
-            else:
-                remedy = _FUNCTION_HINTS.get(name.lower()) or suggest(name, [*FUNCTIONS, "where"])
-            raise InputError(f"{name} is not a function. {remedy}")
-        function = FUNCTIONS[name]
-        if len(trees) != (function.arguments or max(len(trees), 2)):
-            count = {1: "one argument", 2: "two arguments", None: "two or more arguments"}
-            raise InputError(
-                f"{name} takes {count[function.arguments]}, not {len(trees)}. Check the commas."
-            )
-        args = [self.value(tree) for tree in trees]
-        if not (function.takes_complex or all(arg.is_real for arg in args)):
-            raise InputError(f"{name} takes real values only. Give it re, im or abs of this one.")
-        if name in ("re", "im", "conj"):
-            self._scope.taken_apart.add(args[0].re)
-        return function.build(*args)
-
-    def _choose(self, condition: ast.expr, yes: Pair, no: Pair) -> Pair:
-        """Reduce any condition to nested choices on strict inequalities."""
-        match condition:
-            case ast.UnaryOp(op=ast.Not()):
-                return self._choose(condition.operand, no, yes)
-            case ast.BoolOp(op=ast.And()):
-                for part in reversed(condition.values):
-                    yes = self._choose(part, yes, no)
-                return yes
-            case ast.BoolOp(op=ast.Or()):
-                for part in reversed(condition.values):
-                    no = self._choose(part, yes, no)
-                return no
-            case ast.Compare():
-                terms = [self.value(term) for term in (condition.left, *condition.comparators)]
-                if not all(term.is_real for term in terms):
-                    raise InputError("complex values have no order. Compare re, im or abs.")
-                for i, relation in reversed(list(enumerate(condition.ops))):
-                    yes = _compare(terms[i].re - terms[i + 1].re, relation, yes, no)
-                return yes
-        raise InputError("where needs a comparison first. Write, say, where(t < 1, a, b).")
-
-
-def _number_or_zero(node: Node) -> float:
-    return node.value if node.op == "number" else 0.0
-
-
-def _compare(u: Node, relation: ast.cmpop, yes: Pair, no: Pair) -> Pair:
-    """Choose by the relation of u to zero."""
-    if isinstance(relation, ast.LtE | ast.GtE | ast.Eq):
-        yes, no = no, yes
-    match relation:
-        case ast.Gt() | ast.LtE():
-            return _where(u, yes, no)
-        case ast.Lt() | ast.GtE():
-            return _where(-u, yes, no)
-    return _where(u, yes, _where(-u, yes, no))
-
-
-def _where(g: Node, yes: Pair, no: Pair) -> Pair:
-    return Pair(where(g, yes.re, no.re), where(g, yes.im, no.im))
+    def _value_of(self, name: str) -> Value:
+        if name not in self.values:
+            if name in self._open:
+                circle = " -> ".join([*self._open[self._open.index(name) :], name])
+                raise InputError(f"{name} is defined by itself ({circle}). Break the circle.")
+            self._open.append(name)
+            self.values[name] = self.value(f"{self._section}.{name}", self._definitions[name])
+            self._open.pop()
+        return self.values[name]

@@ -4,7 +4,7 @@ import ast
 import functools
 import math
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from neural_ivp import _limits as limits
@@ -12,39 +12,70 @@ from neural_ivp._errors import InputError
 from neural_ivp._text import plain
 
 NAME = r"[^\W\d][\w\u0300-\u036f]*"
-NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 KEYWORDS = ("and", "or", "not")
 
 _TOKEN = re.compile(
     rf"(?P<number>{NUMBER}(?:[jJ](?!\w))?)|(?P<name>{NAME}(?: ?')*)"
-    r"|(?P<sign>\*\*|[<>=!]=|[-+*/^(),<>=])|(?P<other>\S)"
+    r"|(?P<suffix>\.T(?!\w)|(?<=\])(?: ?')+)"
+    r"|(?P<sign>\*\*|//|[<>=!]=|[-+*/^%@()\[\]:,<>=])|(?P<other>\S)"
 )
 _DOTS = re.compile(r"(.+)_(d+)ot")
+_CLOSING = {"(": ")", "[": "]"}
 _ALLOWED = (
-    *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Call, ast.Name, ast.Load),
-    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.UAdd, ast.USub),
-    *(ast.And, ast.Or, ast.Not, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq),
+    *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Call, ast.Name, ast.Load, ast.Store),
+    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv, ast.MatMult),
+    *(ast.UAdd, ast.USub, ast.And, ast.Or, ast.Not),
+    *(ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq),
+    *(ast.List, ast.Tuple, ast.Starred, ast.Subscript, ast.Slice, ast.Attribute, ast.keyword),
+    *(ast.ListComp, ast.GeneratorExp, ast.comprehension),
 )
 _REMEDIES = {
-    **dict.fromkeys("[]{}", "Use round brackets."),
+    **dict.fromkeys("{}", "Use round brackets."),
     **dict.fromkeys("&|", "Write and, or, or abs(x)."),
     "'": "A prime follows a name. To differentiate an expression, name it under let.",
     "√": "Write sqrt(x).",
     "°": "Angles are in radians: write 30*pi/180.",
-    "%": "Write a percentage as a fraction, and a square wave as sign(sin(t)).",
+    ":": "It belongs in a slice, such as x[1:].",
     ".": "Write a function's name alone, as in sin(x), and a number like 1.5.",
     ";": "Give each equation a line of its own.",
 }
+# The arguments of each function that must be known in order to build the graph.
+_SIZING = {
+    **dict.fromkeys(("range", "zeros", "ones"), slice(None)),
+    **dict.fromkeys(("besselj", "bessely", "besseli", "besselk"), slice(1)),
+    **dict.fromkeys(("sum", "norm"), slice(1, None)),
+    "linspace": slice(2, None),
+}
+
+Words = dict[str, str | complex]
 
 
 class Formula(NamedTuple):
     """A tree whose names are placeholders for the words (names and numbers) of the text.
 
     Python would normalise the user's names, and refuse `lambda` and primes, so it never sees them.
+    A prime after an index is the attribute `d`.
     """
 
     sides: tuple[ast.expr, ...]  # split at =
-    words: dict[str, str | complex]
+    loops: list[ast.comprehension]  # of a closing `for i in ...`
+    words: Words
+    names: frozenset[str]  # whose values it uses
+    sizing: frozenset[str]  # whose values give a length, an index or an order
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+
+    @property
+    def is_word(self) -> bool:
+        return self.kind in ("number", "name")
+
+    @property
+    def ends_a_value(self) -> bool:
+        return self.is_word or self.kind == "suffix" or self.text in (")", "]")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -53,17 +84,29 @@ def parse(text: str) -> Formula:
         raise InputError(
             f"a formula may have {limits.FORMULA_CHARACTERS} characters. Name its parts under let."
         )
-    tokens = list(_TOKEN.finditer(plain(text)))
-    _check_tokens(tokens)
-    words: dict[str, str | complex] = {}
-    source = []
-    for token in tokens:
-        if _is_word(token):
-            source.append(f"w{len(words)}")
-            words[source[-1]] = _word(token)
+    words: Words = {}
+    sides: list[list[str]] = [[]]
+    loops: list[str] = []
+    for token, depth in _tokens(text):
+        source = "**" if token.text == "^" else token.text
+        if token.is_word:
+            source = f"w{len(words)}"
+            words[source] = _word(token)
+        elif token.kind == "suffix" and "'" in source:
+            source = ".d" * source.count("'")
+        if loops or (source == "for" and not depth):
+            loops.append(source)
+        elif source == "=" and not depth:
+            sides.append([])
         else:
-            source.append("**" if token[0] == "^" else token[0])
-    return Formula(tuple(_tree(side) for side in " ".join(source).split(" = ")), words)
+            sides[-1].append(source)
+    trees = [_tree(" ".join(side)) for side in sides]
+    tail = [_tree(f"[[] {' '.join(loops)}]")] if loops else []
+    generators = [loop for tree in tail for loop in getattr(tree, "generators", ())]
+    sizing = [part for tree in trees + tail for part in _sizing_parts(tree, words)]
+    return Formula(
+        tuple(trees), generators, words, _names(trees + tail, words), _names(sizing, words)
+    )
 
 
 def split_derivative(word: str, known: Container[str]) -> tuple[str, int]:
@@ -75,10 +118,15 @@ def split_derivative(word: str, known: Container[str]) -> tuple[str, int]:
     return name, order
 
 
+def stem(name: str) -> str:
+    """A name without its index: r for r[2][1]."""
+    return name.partition("[")[0]
+
+
 def suffixed(name: str, suffix: str) -> str:
     """Add to a name, before any index: psi[0] and _re give psi_re[0]."""
-    stem, bracket, index = name.partition("[")
-    return stem + suffix + bracket + index
+    start, bracket, index = name.partition("[")
+    return start + suffix + bracket + index
 
 
 def primed(name: str, order: int) -> str:
@@ -89,58 +137,77 @@ def dotted(name: str, order: int) -> str:
     return suffixed(name, f"_{'d' * order}ot") if order else name
 
 
-def _is_word(token: re.Match[str]) -> bool:
-    return token.lastgroup in ("number", "name") and token[0] not in KEYWORDS
-
-
-def _word(token: re.Match[str]) -> str | complex:
-    if token.lastgroup == "name":
-        return token[0].replace(" ", "")
-    value = complex(token[0])
+def _word(token: _Token) -> str | complex:
+    if token.kind == "name":
+        return token.text.replace(" ", "")
+    value = complex(token.text)
     if math.isinf(abs(value)):
-        raise InputError(f"{token[0]} is too large for float64. Choose larger units.")
+        raise InputError(f"{token.text} is too large for float64. Choose larger units.")
     return value
 
 
-def _check_tokens(tokens: list[re.Match[str]]) -> None:
+def _tokens(text: str) -> Iterator[tuple[_Token, int]]:
+    """Each token, with the number of brackets that are open after it."""
+    tokens = [_Token(found.lastgroup or "", found[0]) for found in _TOKEN.finditer(plain(text))]
     for token in tokens:
-        if token.lastgroup == "other":
-            remedy = _REMEDIES.get(token[0], "Use numbers, names, + - * / ^ and round brackets.")
-            raise InputError(f"the character {token[0]} has no meaning here. {remedy}")
-    depth = 0
-    for before, token in zip([None, *tokens], tokens, strict=False):
-        depth += (token[0] == "(") - (token[0] == ")")
-        if depth < 0:
-            raise InputError("a ) has no ( before it. Balance the brackets.")
-        if depth > limits.NESTING:
-            raise InputError(f"brackets may nest {limits.NESTING} deep. Name parts under let.")
-        if token[0] == "," and depth == 0:
+        if token.kind == "other":
+            raise _meaningless(token.text)
+    brackets: list[str] = []
+    looping = [False]  # whether each level of brackets has had a `for`
+    before = _Token("sign", "")
+    for token in tokens:
+        # Where a value is due, for, in and if are the user's own names.
+        if token.text in KEYWORDS or (
+            before.ends_a_value
+            and (token.text == "for" or (token.text in ("in", "if") and looping[-1]))
+        ):
+            token = _Token("keyword", token.text)  # noqa: PLW2901
+            looping[-1] |= token.text == "for"
+        elif token.text in _CLOSING:
+            brackets.append(token.text)
+            looping.append(False)
+        elif token.text in (")", "]"):
+            if not brackets or _CLOSING[brackets.pop()] != token.text:
+                opening = "(" if token.text == ")" else "["
+                raise InputError(f"a {token.text} has no {opening} before it. Balance the brackets.")
+            looping.pop()
+        elif token.text == "," and not brackets:
             raise InputError("a comma is out of place. Write numbers like 1234.5, with a point.")
-        if before is not None:
-            _check_neighbours(before, token)
-    if depth:
+        elif token.text == ":" and brackets[-1:] != ["["]:
+            raise _meaningless(":")
+        if len(brackets) > limits.NESTING:
+            raise InputError(f"brackets may nest {limits.NESTING} deep. Name parts under let.")
+        _check_neighbours(before, token)
+        yield token, len(brackets)
+        before = token
+    if brackets:
         raise InputError(
-            "a ( is never closed. Balance the brackets; and inside { } or [ ], put quotes round a "
-            "formula that has a comma."
+            f"a {brackets[-1]} is never closed. Balance the brackets; and inside {{ }} or [ ], put "
+            "quotes round a formula that has a comma."
         )
 
 
-def _check_neighbours(left: re.Match[str], right: re.Match[str]) -> None:
-    a, b = left[0], right[0]
-    if left.lastgroup == right.lastgroup == "number":
+def _meaningless(character: str) -> InputError:
+    remedy = _REMEDIES.get(character, "Use numbers, names, + - * / ^ and round brackets.")
+    return InputError(f"the character {character} has no meaning here. {remedy}")
+
+
+def _check_neighbours(left: _Token, right: _Token) -> None:
+    a, b = left.text, right.text
+    if left.kind == right.kind == "number":
         raise InputError(f"{a} and {b} have no sign between them. Write numbers like 1234.5.")
-    if (_is_word(left) or a == ")") and _is_word(right):
+    if left.ends_a_value and right.is_word:
         if b in ("if", "else"):
             raise InputError("there is no if or else. Write where(condition, a, b).")
-        imaginary = f", or {a}j if it is imaginary" if b == "i" and a != ")" else ""
+        imaginary = f", or {a}j if it is imaginary" if b == "i" and left.is_word else ""
         raise InputError(f"a product needs its sign. Write {a}*{b}{imaginary}.")
-    if (left.lastgroup == "number" or a == ")") and b == "(":
+    if left.ends_a_value and left.kind != "name" and b == "(":
         raise InputError(f"a product needs its sign. Write {a}*(.")
 
 
 def _tree(source: str) -> ast.expr:
     try:
-        tree = ast.parse(source.strip(), mode="eval").body
+        tree = ast.parse(source, mode="eval").body
     except SyntaxError:
         tree = None
     except (RecursionError, MemoryError):
@@ -148,6 +215,36 @@ def _tree(source: str) -> ast.expr:
     if tree is None or not all(isinstance(node, _ALLOWED) for node in ast.walk(tree)):
         raise InputError(
             "it can't be read as a formula. Check that each sign has a value on both sides, and "
-            "that commas only separate a function's arguments."
+            "that commas only separate a function's arguments or a list's items."
         )
     return tree
+
+
+def _called(node: ast.AST, words: Words) -> object:
+    return words.get(getattr(node.func, "id", "")) if isinstance(node, ast.Call) else None
+
+
+def _sizing_parts(tree: ast.expr, words: Words) -> Iterator[ast.expr]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Subscript):
+            yield node.slice
+        elif isinstance(node, ast.comprehension):
+            yield from node.ifs
+        elif isinstance(node, ast.Call) and (name := _called(node, words)) in _SIZING:
+            yield from node.args[_SIZING[str(name)]]
+            yield from (keyword.value for keyword in node.keywords)
+
+
+def _names(trees: list[ast.expr], words: Words) -> frozenset[str]:
+    """The names whose values the trees use. `len` uses only a shape."""
+    found = set()
+    pending: list[ast.AST] = list(trees)
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.Name):
+            found.add(words[node.id])
+        elif not isinstance(node, ast.Call):
+            pending += ast.iter_child_nodes(node)
+        elif _called(node, words) != "len":
+            pending += [*node.args, *node.keywords]
+    return frozenset(word for word in found if isinstance(word, str))

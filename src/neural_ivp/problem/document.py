@@ -1,148 +1,155 @@
 """A problem file or mapping as plain data of the right shape. Formulas stay text here."""
 
-import cmath
-import numbers
+import math
 import os
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from neural_ivp import _limits as limits
 from neural_ivp._errors import InputError, suggest
 from neural_ivp._text import plain, quote
-from neural_ivp.expressions.syntax import NUMBER
+from neural_ivp.expressions.from_sympy import without_sympy
+from neural_ivp.problem.entries import (
+    Entry,
+    entry,
+    is_list,
+    rejoined,
+    scalar,
+    unwrap,
+)
 
 Document = dict[str, Any]
 
-# Each key, with an example for messages.
-KEYS = {
-    "lagrangian": "x'^2/2 - x^2/2",
-    "equations": "[x'' = -x]",
-    "parameters": "{k: 2}",
-    "let": "{r: sqrt(x^2 + y^2)}",
-    "initial": "{x: 1, x': 0}",
-    "final": "{x: 0}",
-    "time": "[0, 10]",
-    "initial_time": "0",
-    "scales": "{tau: 1, lambda: 1}",
-    "data": "measured.csv",
-    "fit": "[k, x']",
-    "columns": "{x: Position}",
-    "vary": "{k: [1, 2, 3]}",
-    "members": "100",
-}
+FORMS = ("lagrangian", "hamiltonian", "equations")
+"""The keys that can state the motion. A problem has one of them."""
+
 _SCALES = {"tau": "tau", "lambda": "lambda", "τ": "tau", "λ": "lambda"}
-_PLAIN_NUMBER = re.compile(f"[+-]?{NUMBER}")
-_YAML_NOT_FINITE = re.compile(r"[+-]?\.(nan|inf)", re.IGNORECASE)
+_INFINITE = re.compile(r"([+-]?)(?:\.inf|\.Inf|\.INF|inf|∞)")
+_FLAGS = {"true": True, "yes": True, "false": False, "no": False}
+_INTERPOLATIONS = ("linear", "previous", "cubic")
 
 
 def normalise(source: Any) -> Document:
     """Check the keys and shapes, and copy the content as dicts, lists, strings and floats."""
+    source = without_sympy(source)
     if not isinstance(source, Mapping):
         raise InputError(
             "this is not a problem. Give the keys lagrangian or equations, initial and time, each "
             "as key: value."
         )
-    for key in source:
-        if key not in KEYS:
-            raise InputError(f"{key}: unknown key. {suggest(key, KEYS)}")
-    given = {key: value for key, value in source.items() if value is not None}
-    if "lagrangian" in given and "equations" in given:
-        raise InputError("lagrangian: there are equations as well. Keep one of the two.")
-    document = {key: _READERS[key](key, value) for key, value in given.items()}
-    if not (document.get("lagrangian") or document.get("equations")):
-        raise InputError(
-            f"equations: missing. Add, say, equations: {KEYS['equations']}, or a lagrangian."
-        )
-    for key in ("initial", "time"):
+    given = _known("", source, KEYS)
+    if len(forms := [key for key in FORMS if key in given]) > 1:
+        raise InputError(f"{forms[0]}: the file has {forms[1]} as well. Keep one of the two.")
+    document = {key: KEYS[key].read(key, value) for key, value in given.items()}
+    if not any(document.get(key) for key in FORMS):
+        example = KEYS["equations"].example
+        raise InputError(f"equations: missing. Add, say, equations: {example}, or a lagrangian.")
+    for key in ("initial", "time", *["momenta"] * ("hamiltonian" in document)):
         if not document.get(key):
-            raise InputError(f"{key}: missing. Add, say, {key}: {KEYS[key]}")
+            raise InputError(f"{key}: missing. Add, say, {key}: {KEYS[key].example}")
+    for key, needs in (
+        ("momenta", ["hamiltonian"]),
+        ("constraints", ["lagrangian"]),
+        ("forces", ["lagrangian", "hamiltonian"]),
+    ):
+        if document.get(key) and forms[0] not in needs:
+            raise InputError(
+                f"{key}: this goes with a {' or a '.join(needs)}. Give one, or write {key} into "
+                "the equations."
+            )
     return document
 
 
-def _unwrap(value: Any) -> Any:
-    """Turn arrays, tensors and their scalars into Python's lists and numbers."""
-    return value.tolist() if hasattr(type(value), "tolist") else value
+def locate_files(document: Document, folder: Path) -> None:
+    """Make the paths of tables relative to the problem file's folder."""
+    places = [(document, "data"), (document, "vary")]
+    places += [(table, "file") for table in document.get("inputs", {}).values()]
+    for holder, key in places:
+        if isinstance(holder.get(key), str):
+            holder[key] = str(folder / os.path.expanduser(holder[key]))  # noqa: PTH111
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
-
-
-def scalar(key: str, value: Any) -> float | str:
-    """A real number as a float; a complex one or a formula as text."""
-    value = _unwrap(value)
-    if isinstance(value, str) and _YAML_NOT_FINITE.fullmatch(value):
-        value = cmath.nan
-    if isinstance(value, str) and value.strip():
-        if not _PLAIN_NUMBER.fullmatch(plain(value)):
-            return str(value).strip()
-        value = float(plain(value))
-    if value is None or isinstance(value, str):
-        raise InputError(f"{key}: the value is missing. Give a number or a formula.")
-    if isinstance(value, bool) or not isinstance(value, numbers.Complex):
-        raise InputError(f"{key}: {quote(value)} is not a number or a formula. Give a single one.")
-    try:
-        number = complex(value)
-    except OverflowError:
-        number = cmath.inf
-    if not cmath.isfinite(number):
-        raise InputError(f"{key}: the value is NaN or infinite. Give a finite number.")
-    return number.real if isinstance(value, numbers.Real) else f"{number.real}{number.imag:+}j"
+def _known(prefix: str, given: Mapping[Any, Any], keys: Collection[str]) -> dict[str, Any]:
+    """The entries that have a value."""
+    for key, value in given.items():
+        if key not in keys:
+            stray = prefix and value is None
+            remedy = "Put quotes round a formula that has a comma." if stray else suggest(key, keys)
+            raise InputError(f"{prefix}{key}: unknown key. {remedy}")
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def _formula(key: str, value: Any) -> str:
     return str(scalar(key, value))
 
 
+def _name(key: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{key}: {quote(value)} is not a name.")
+    return value.strip()
+
+
 def _equations(key: str, value: Any) -> list[str]:
-    value = _unwrap(value)
+    value = unwrap(value)
     if isinstance(value, str):
         value = [line for line in value.splitlines() if line.strip()]
-    if not _is_list(value) or not all(isinstance(item, str) for item in value):
+    if not is_list(value) or not all(isinstance(item, str) for item in value):
         raise InputError(
             f"{key}: this must be a list of left = right. Write each on its own line, after a "
             "dash, as in - x'' = -x"
         )
-    return [_formula(key, item) for item in value]
+    return [_formula(key, item) for item in rejoined(value)]
 
 
-def _named(key: str, value: Any) -> dict[str, float | str]:
+def _mapping(key: str, value: Any) -> dict[Any, Any]:
     if not isinstance(value, Mapping):
-        example = KEYS.get(key, "{x: 1}")
+        example = KEYS[key].example if key in KEYS else "{x: 1}"
         raise InputError(f"{key}: this must give names and values. Write, say, {key}: {example}")
-    for name, entry in value.items():
-        if not isinstance(name, str):
-            raise InputError(f"{key}: {name} is not a name. Put quotes round it.")
-        if entry is None and not name.rstrip("'′").isidentifier():
-            raise InputError(
-                f"{key}: {quote(name)} stands alone. Write name: value, with a space after the "
-                "colon, a point for decimals, and quotes round a formula that has a comma."
-            )
-    return {str(name): scalar(f"{key}.{name}", entry) for name, entry in value.items()}
+    return dict(value)
+
+
+def _each(read: Callable[[str, Any], Any]) -> Callable[[str, Any], dict[str, Any]]:
+    """A reader of names, each with a value."""
+
+    def named(key: str, value: Any) -> dict[str, Any]:
+        value = _mapping(key, value)
+        for name, item in value.items():
+            if not isinstance(name, str):
+                raise InputError(f"{key}: {name} is not a name. Put quotes round it.")
+            if item is None and not name.rstrip("'′").isidentifier():
+                raise InputError(
+                    f"{key}: {quote(name)} stands alone. Write name: value, with a space after the "
+                    "colon, a point for decimals, and quotes round a formula that has a comma."
+                )
+        return {str(name): read(f"{key}.{name}", item) for name, item in value.items()}
+
+    return named
 
 
 def _interval(key: str, value: Any) -> list[float | str]:
-    value = _unwrap(value)
-    if not _is_list(value) or len(value) != 2:
+    value = unwrap(value)
+    if not is_list(value) or len(ends := rejoined(value)) != 2:
         raise InputError(f"{key}: {quote(value)} is not [from, to]. Write, say, time: [0, 2.5]")
-    return [scalar(key, end) for end in value]
+    last = unwrap(ends[1])
+    infinite = isinstance(last, float) and math.isinf(last)
+    if found := (infinite or isinstance(last, str)) and _INFINITE.fullmatch(plain(str(last))):
+        return [scalar(key, ends[0]), f"{found[1].strip('+')}inf"]
+    return [scalar(key, end) for end in ends]
 
 
 def _scales(key: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
-        raise InputError(f"{key}: this must give tau or lambda. Write, say, {key}: {KEYS[key]}")
+        example = KEYS[key].example
+        raise InputError(f"{key}: this must give tau or lambda. Write, say, {key}: {example}")
     scales: dict[str, Any] = {}
-    for spelling, entry in value.items():
-        if spelling not in _SCALES:
-            raise InputError(
-                f"{key}.{spelling}: unknown key. {suggest(spelling, ['tau', 'lambda'])}"
-            )
+    for spelling, item in _known(f"{key}.", value, _SCALES).items():
         name = _SCALES[spelling]
         if name in scales:
             raise InputError(f"{key}: {name} is given twice. Keep one of them.")
-        if entry is not None:
-            read = _named if name == "lambda" and isinstance(entry, Mapping) else scalar
-            scales[name] = read(f"{key}.{name}", entry)
+        read = _each(scalar) if name == "lambda" and isinstance(item, Mapping) else scalar
+        scales[name] = read(f"{key}.{name}", item)
     return scales
 
 
@@ -151,51 +158,91 @@ def _table(key: str, value: Any) -> str | dict[str, Any]:
     if isinstance(value, str | os.PathLike):
         return os.fsdecode(value)
     if not isinstance(value, Mapping):
-        raise InputError(f"{key}: this must name one CSV file. Write, say, {key}: {KEYS[key]}")
+        raise InputError(f"{key}: this must name one CSV file. Write, say, {key}: measured.csv")
     return dict(value)
 
 
-def _names(key: str, value: Any) -> list[str]:
-    value = value.split(",") if isinstance(value, str) else _unwrap(value)
-    if not _is_list(value) or not all(isinstance(item, str) and item.strip() for item in value):
+def _input(key: str, value: Any) -> dict[str, Any]:
+    """A file and its column; or the columns `argument` and `value` themselves."""
+    table = _table(key, value)
+    keys = ("file", "column", "interpolation", "argument", "value")
+    given = {"file": table} if isinstance(table, str) else _known(f"{key}.", table, keys)
+    if set(given) - {"interpolation", "column"} not in ({"file"}, {"argument", "value"}):
+        raise InputError(f"{key}: give either a file, or the lists argument and value.")
+    if isinstance(given.get("file"), os.PathLike):
+        given["file"] = os.fsdecode(given["file"])
+    for name in given.keys() & keys[:3]:
+        given[name] = _name(f"{key}.{name}", given[name])
+    if (kind := given.setdefault("interpolation", "linear")) not in _INTERPOLATIONS:
+        raise InputError(f"{key}.interpolation: {kind} is unknown. {suggest(kind, _INTERPOLATIONS)}")
+    return given
+
+
+def _flag(key: str, value: Any) -> bool:
+    if (flag := _FLAGS.get(str(value).lower())) is None:
+        raise InputError(f"{key}: {quote(value)} is not true or false. A condition goes under when.")
+    return flag
+
+
+def _event(key: str, value: Any) -> dict[str, Any]:
+    readers = {"when": _formula, "at": entry, "set": _each(entry), "stop": _flag}
+    given = _known(f"{key}.", value, readers) if isinstance(value, Mapping) else {}
+    if ("when" in given) == ("at" in given):
         raise InputError(
-            f"{key}: this must be a list of names, such as {KEYS[key]}. Their values under "
-            "parameters or initial are the guesses."
+            f"{key}: an event needs either when or at. Write, say, {{when: y < 0, stop: true}}, or "
+            "{at: [2, 5], set: {x: x + 1}}"
+        )
+    return {name: readers[name](f"{key}.{name}", item) for name, item in given.items()}
+
+
+def _events(key: str, value: Any) -> dict[str, Any]:
+    if len(_mapping(key, value)) > limits.EVENTS:
+        raise InputError(f"{key}: there may be {limits.EVENTS}. One event can have many times.")
+    return _each(_event)(key, value)
+
+
+def _names(key: str, value: Any) -> list[str]:
+    value = value.split(",") if isinstance(value, str) else unwrap(value)
+    if not is_list(value) or not all(isinstance(item, str) and item.strip() for item in value):
+        guesses = " Their values under parameters or initial are the guesses." * (key == "fit")
+        raise InputError(
+            f"{key}: this must be a list of names, such as {KEYS[key].example}.{guesses}"
         )
     return [str(item).strip() for item in value]
 
 
-def _mapping(key: str, value: Any) -> dict[str, Any]:
-    if not isinstance(value, Mapping):
-        raise InputError(f"{key}: this must give names and values. Write, say, {key}: {KEYS[key]}")
-    return dict(value)
-
-
-def _vary(key: str, value: Any) -> str | dict[str, Any]:
+def _vary(key: str, value: Any) -> str | dict[str, Entry]:
     """A table's path; or for each name a list of values, or the text of a distribution."""
-    if isinstance(value, str | os.PathLike):
-        return os.fsdecode(value)
-    return {
-        str(name): [scalar(f"{key}.{name}", item) for item in _unwrap(entry)]
-        if _is_list(_unwrap(entry))
-        else scalar(f"{key}.{name}", entry)
-        for name, entry in _mapping(key, value).items()
-    }
+    return os.fsdecode(value) if isinstance(value, str | os.PathLike) else _each(entry)(key, value)
 
 
-_READERS = {
-    "columns": _mapping,
-    "vary": _vary,
-    "members": scalar,
-    "lagrangian": _formula,
-    "equations": _equations,
-    "parameters": _named,
-    "let": _named,
-    "initial": _named,
-    "final": _named,
-    "time": _interval,
-    "initial_time": scalar,
-    "scales": _scales,
-    "data": _table,
-    "fit": _names,
+class _Key(NamedTuple):
+    read: Callable[[str, Any], Any]
+    example: str  # for messages
+
+
+KEYS = {
+    "lagrangian": _Key(_formula, "x'^2/2 - x^2/2"),
+    "hamiltonian": _Key(_formula, "p^2/2 + x^2/2"),
+    "momenta": _Key(_each(_name), "{x: p}"),
+    "forces": _Key(_each(entry), "{x: -0.1*x'}"),
+    "constraints": _Key(_each(_formula), "{tension: x^2 + y^2 = 1}"),
+    "equations": _Key(_equations, "[x'' = -x]"),
+    "variable": _Key(_name, "r"),
+    "parameters": _Key(_each(entry), "{k: 2}"),
+    "let": _Key(_each(entry), "{r: sqrt(x^2 + y^2)}"),
+    "inputs": _Key(_each(_input), "{F: force.csv}"),
+    "initial": _Key(_each(entry), "{x: 1, x': 0}"),
+    "final": _Key(_each(entry), "{x: 0}"),
+    "time": _Key(_interval, "[0, 10]"),
+    "initial_time": _Key(scalar, "0"),
+    "events": _Key(_events, "{bounce: {when: y < 0, set: {y': -y'}}}"),
+    "stop": _Key(_formula, "y < 0"),
+    "outputs": _Key(_names, "[r]"),
+    "scales": _Key(_scales, "{tau: 1, lambda: 1}"),
+    "data": _Key(_table, "measured.csv"),
+    "columns": _Key(_mapping, "{x: Position}"),
+    "fit": _Key(_names, "[k, x']"),
+    "vary": _Key(_vary, "{k: [1, 2, 3]}"),
+    "members": _Key(scalar, "100"),
 }

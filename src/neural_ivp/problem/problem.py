@@ -1,36 +1,43 @@
-"""A problem: formulas with values, read from a file or a mapping and checked."""
+"""A problem: formulas with values, derived and checked."""
 
 from __future__ import annotations
 
-import contextlib
-import copy
 import functools
-import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from neural_ivp._errors import InputError, suggest
-from neural_ivp._text import read_text
-from neural_ivp.expressions.graph import TIME
-from neural_ivp.expressions.syntax import primed
-from neural_ivp.problem import checks
+from neural_ivp._arrays import Array
+from neural_ivp._errors import InputError
+from neural_ivp.expressions.arrays import Shape, element_names
+from neural_ivp.expressions.graph import ONE, Node
+from neural_ivp.expressions.syntax import stem
+from neural_ivp.problem import values as changing
 from neural_ivp.problem.boundary import Boundary, Task
-from neural_ivp.problem.constants import Constants, by_part
-from neural_ivp.problem.document import Document, normalise, scalar
+from neural_ivp.problem.constants import Constants
+from neural_ivp.problem.display import equations_text
+from neural_ivp.problem.document import Document
 from neural_ivp.problem.dynamics import Dynamics
-from neural_ivp.problem.endpoints import read_final
-from neural_ivp.problem.equations import Equations, Model, derive, read_formula
-from neural_ivp.problem.names import initial_keys
-from neural_ivp.problem.quantities import Quantity, every_quantity, find_quantities, read_fit
+from neural_ivp.problem.equations import Equations, derive
+from neural_ivp.problem.events import Event
+from neural_ivp.problem.inputs import Input
+from neural_ivp.problem.interval import typical_duration
+from neural_ivp.problem.model import Model
+from neural_ivp.problem.outputs import Compiled, read_formula
+from neural_ivp.problem.quantities import Quantity, every_quantity
+from neural_ivp.problem.reduction import RATE
 from neural_ivp.problem.scales import Scales, find_scales
-from neural_ivp.problem.yaml_reader import load_yaml
+from neural_ivp.problem.singular import Limit, through_the_start
+from neural_ivp.problem.start import read_start, unstabilised
+from neural_ivp.problem.stated_scales import StatedScales, read_scales
 from neural_ivp.tables import Observations
 
-_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+# Errors in constraints decay over ten of the motion's own times: no drift, and no stiffness.
+_STABILISATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,109 +46,63 @@ class Problem:
 
     Attributes:
         name: What messages call it.
-        document: Plain data from which `read_problem` rebuilds it.
-        coordinates: The user's, a complex g as g_re and g_im, then the hidden ones (x_ddot) that
-            reduce higher orders.
-        visible: How many of the coordinates are the user's.
-        orders: Each coordinate's order, 1 or 2.
+        document: Plain data from which `read_problem` rebuilds it, with no other file.
+        model: Its formulas and names, without the values.
         boundary: The initial values, or the positions at both ends.
-        data: Measurements. `document` holds them as columns, so that it needs no other file.
+        time: Ascending, even if it was written `backwards`. With a stop it may end in inf.
+        parameters: By name; the elements of an array as m[0], m[1] and so on.
+        events: In the file's order, with the key `stop` last.
+        origin: The written time at which this problem's time is 0.
+        data: Measurements.
         unknowns: What is to be fitted to `data`.
     """
 
     name: str
     document: Document = field(repr=False)
-    coordinates: tuple[str, ...]
-    visible: int
-    orders: tuple[int, ...]
+    model: Model = field(repr=False)
     boundary: Boundary
     time: tuple[float, float]
+    backwards: bool
     parameters: dict[str, float | complex]
-    data: Observations | None = field(repr=False, compare=False)
-    unknowns: tuple[Quantity, ...]
-    _model: Model = field(repr=False)
-    _stated_time: float | None = field(repr=False)
-    _stated_lengths: dict[str, float] = field(repr=False)
-    events: tuple = ()
-    variable: str = "t"
-    outputs: tuple[str, ...] = ()
-    arrays: dict = field(default_factory=dict)
-    singular_start: bool = False
-    backwards: bool = False
-    equations_text: tuple[str, ...] = ()
+    events: tuple[Event, ...]
+    _limit: Limit | None = field(repr=False)
+    _stated: StatedScales = field(repr=False)
+    origin: float = 0.0
+    data: Observations | None = field(default=None, repr=False, compare=False)
+    unknowns: tuple[Quantity, ...] = ()
 
-    @property
-    def horizon(self) -> float:
-        return self.time[1]
+    @classmethod
+    def of(cls, name: str, document: Document, inputs: tuple[Input, ...]) -> Problem:
+        """Without measurements. `inputs` are the document's tables."""
+        model, constants, dynamics, interval, boundary, events, limit = read_start(document, inputs)
+        stated = read_scales(document.get("scales", {}), constants, derive(model))
+        time, backwards, parameters = interval.ends, interval.backwards, constants.parameters
+        problem = cls(name, document, model, boundary, time, backwards, parameters, events, limit, stated)
+        vars(problem).update(constants=constants, unstabilised=dynamics)
+        return problem
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached holds nodes, whose identity would not survive.
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @functools.cached_property
-    def constants(self) -> Constants:
-        return Constants(self.document.get("parameters", {}))
+    def equations(self) -> Equations:
+        return derive(self.model)
 
-    def is_formula(self, quantity: Quantity) -> bool:
-        section = "parameters" if quantity.component is None else "initial"
-        return isinstance(self.document[section][quantity.key], str)
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """The user's, a complex g as g_re and g_im; then hidden ones (x_ddot) for higher orders."""
+        return self.equations.coordinates
 
-    def formula_nodes(self, text: str) -> tuple:
-        value = read_formula(self._model, text)
-        return (value.re,) if value.is_real else (value.re, value.im)
+    @property
+    def visible(self) -> int:
+        """How many of the coordinates are the user's."""
+        return self.equations.visible
 
-    def formula(self, text: str) -> Any:
-        function = self.dynamics.function(self.formula_nodes(text))
-        return lambda t, y: v[0] if len(v := function(t, y)) == 1 else v[0] + 1j * v[1]
-
-    def output_values(self, t: Any, y: Any) -> Any:
-        return self.dynamics.function(())(t, y)
-
-    def initial_rates(self, quantities: Any) -> Any:
-        rates = np.zeros((len(self.initial), len(quantities)))
-        columns = [i for i, q in enumerate(quantities) if q.component is None]
-        names = [quantities[i].key + quantities[i].part for i in columns]
-        varied = {q.key for q in quantities if q.component is not None}
-        for q in self.quantities:
-            if q.component is not None and q.key not in varied:
-                row = self.constants.rates([self.document["initial"][q.key]], names)[0]
-                rates[q.component, columns] = row.imag if q.part == "_im" else row.real
-        for column, q in enumerate(quantities):
-            if q.component is not None:
-                rates[q.component, column] = 1.0
-        return rates
-
-    def with_values(self, values: Mapping[str, Any], span: Any = None) -> Problem:
-        document = {k: v for k, v in self.document.items() if k not in ("data", "fit", "columns")}
-        if span:
-            document |= {"time": [float(end) for end in span], "initial_time": self.initial_time}
-        for name, value in values.items():
-            (q, *others) = find_quantities([name], self.quantities)
-            section = "parameters" if q.component is None else "initial"
-            if q.part and not others:
-                old = self.constants.value("", document[section][q.key])
-                value = complex(old.real, value) if q.part == "_im" else complex(value, old.imag)
-            document[section] = document[section] | {q.key: scalar(name, value)}
-        problem = _build(document, self.name)
-        if span:
-            return problem
-        return replace(
-            problem, document=self.document | document, data=self.data, unknowns=self.unknowns
-        )
-
-    def members(self, values: Mapping[str, Any]) -> tuple[Dynamics, Any]:
-        rows = zip(*values.values(), strict=True)
-        each = [self.with_values(dict(zip(values, row, strict=True))) for row in rows]
-        parameters = {k: np.array([[p.parameters[k]] for p in each]) for k in self.parameters}
-        return self.dynamics.with_parameters(parameters), np.array([p.initial for p in each]).T
-
-    def shifted(self, origin: float) -> Problem:
-        if not origin:
-            return self
-        time = (self.time[0] - origin, self.time[1] - origin)
-        other = replace(
-            self, time=time, boundary=replace(self.boundary, time=self.initial_time - origin)
-        )
-        vars(other).update(
-            dynamics=self.dynamics.shifted(origin), natural_scales=self.natural_scales
-        )
-        return other
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """Each coordinate's, 1 or 2."""
+        return self.equations.orders
 
     @property
     def initial(self) -> tuple[float, ...]:
@@ -155,189 +116,192 @@ class Problem:
     def task(self) -> Task:
         return "fit" if self.unknowns else self.boundary.task
 
-    @functools.cached_property
-    def dynamics(self) -> Dynamics:
-        return Dynamics(self._model, self.parameters, self.document.get("parameters", {}))
+    @property
+    def variable(self) -> str:
+        return self.model.variable
+
+    @property
+    def singular_start(self) -> bool:
+        """Whether the force has no value at the initial time, but a limit along the solution."""
+        return self._limit is not None
 
     @functools.cached_property
-    def quantities(self) -> tuple[Quantity, ...]:
-        """All parameters and initial values."""
-        return every_quantity(self.document, self.parameters, derive(self._model))
+    def shapes(self) -> dict[str, Shape]:
+        """Of each parameter and coordinate, as the document names it."""
+        return dict(self.model.parameters + self.model.coordinates)
+
+    @functools.cached_property
+    def arrays(self) -> dict[str, tuple[Shape, tuple[int, ...]]]:
+        """The shape of each array of coordinates, and its elements' indices among them."""
+        index = {name: i for i, name in enumerate(self.coordinates)}
+        return {
+            name: (shape, tuple(map(index.__getitem__, elements)))
+            for declared, shape in self.model.coordinates
+            for name in (declared, f"{declared}_re", f"{declared}_im")
+            if shape and all(each in index for each in (elements := element_names(name, shape)))
+        }
+
+    @property
+    def complex_pairs(self) -> tuple[tuple[int, int], ...]:
+        """The indices of the two parts of each of the user's complex coordinates."""
+        own = self.equations.state[: self.visible]
+        return tuple((i - 1, i) for i, variable in enumerate(own) if variable.imaginary)
+
+    @functools.cached_property
+    def equations_text(self) -> tuple[str, ...]:
+        return equations_text(self.model, self.equations)
+
+    @functools.cached_property
+    def constants(self) -> Constants:
+        return Constants(self.document.get("parameters", {}))
+
+    @functools.cached_property
+    def unstabilised(self) -> Dynamics:
+        """The dynamics without the terms that make errors in constraints decay."""
+        dynamics = unstabilised(self.model, self.parameters, self.document)
+        return dynamics.shifted(self.origin) if self.origin else dynamics
+
+    @functools.cached_property
+    def dynamics(self) -> Dynamics:
+        if not self.equations.is_constrained:
+            return self.unstabilised
+        return self.unstabilised.with_parameters({RATE.name: _STABILISATION / self.natural_scales.time})
+
+    @functools.cached_property
+    def horizon(self) -> float:
+        """The end of the interval; or if that is inf, a time by which something happens."""
+        start = self.initial_time
+        if math.isfinite(self.time[1]):
+            return self.time[1]
+        stops = [t for event in self.events if event.stop for t in event.times if t > start]
+        if stops:
+            return min(stops)
+        return start + typical_duration(self.unstabilised, self.equations, start, self.initial)
 
     @functools.cached_property
     def natural_scales(self) -> Scales:
         """The scales that the equations and values suggest, whatever the file states."""
-        return find_scales(self.dynamics, self.orders, self.initial, self.time, self.initial_time)
+        time = self.time[0], self.horizon
+        return find_scales(self.unstabilised, self.orders, self.initial, time, self.initial_time)
 
     @functools.cached_property
     def scales(self) -> Scales:
         """The scales that the file states, and the natural ones for the rest."""
-        stated = self._stated_lengths
-        if self._stated_time is None and not stated:
-            return self.natural_scales
-        tau = self._stated_time or self.natural_scales.time
-        lengths = np.array(
-            [
-                stated.get(name) or self.natural_scales.lengths[i]
-                for i, name in enumerate(self.coordinates)
-            ]
-        )
-        speeds = lengths[np.array(self.orders) == 2] / tau
-        return Scales(tau, lengths, np.concatenate([lengths, speeds]))
+        return self._stated.completed(self.equations, lambda: self.natural_scales)
 
+    @functools.cached_property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """All parameters and initial values."""
+        return every_quantity(self.document, self.parameters, self.equations)
 
-def read_problem(
-    source: str | os.PathLike[str] | Mapping[str, Any], name: str | None = None
-) -> Problem:
-    """Read and check a problem file, or a mapping with the same content.
+    def is_formula(self, quantity: Quantity) -> bool:
+        """Whether it may follow a parameter."""
+        written = self.document[quantity.section][stem(quantity.key)]
+        return isinstance(written, str) or (isinstance(written, list) and "'" in str(written))
 
-    `name` starts each message; it is the file's name by default. Raises `InputError`.
-    """
-    if isinstance(source, str | os.PathLike):
-        path = Path(os.path.expanduser(source))  # noqa: PTH111 - pathlib's raises on ~nobody
-        name = name or path.name or str(path)
-        text = read_text(path, name)
-        with _blaming(name):
-            document = copy.deepcopy(_parse_file(text))
-            for key in ("data", "vary"):
-                if isinstance(table := document.get(key), str):
-                    document[key] = str(path.parent / os.path.expanduser(table))  # noqa: PTH111
-            return _build(document, name)
-    name = name or "problem"
-    with _blaming(name):
-        return _build(normalise(source), name)
+    def initial_rates(self, quantities: Sequence[Quantity]) -> Array:
+        """The initial state's derivatives, (state, quantities). Algebraic coordinates follow."""
+        return changing.initial_rates(self, quantities)
 
+    def with_values(
+        self, values: Mapping[str, Any], span: tuple[float, float] | None = None
+    ) -> Problem:
+        """With other parameters and initial values, which formulas of them follow.
 
-@functools.lru_cache(maxsize=32)
-def _parse_file(text: str) -> Document:
-    return normalise(load_yaml(text))
+        With a `span`, it is on that interval and has no measurements.
+        """
+        try:
+            document = changing.document_with(self, values)
+            if span:
+                document = {k: v for k, v in document.items() if k not in ("data", "columns", "fit")}
+                ends = [float(end) + self.origin for end in span]
+                document["time"] = [end if math.isfinite(end) else "inf" for end in ends]
+                document["initial_time"] = self.initial_time + self.origin
+            other = Problem.of(self.name, document, self.model.inputs)
+            if (other.shapes, other.model.sizes) != (self.shapes, self.model.sizes):
+                raise InputError(f"{', '.join(values)}: a length, index or order would change.")
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        if not span:
+            vars(other).update(data=self.data, unknowns=self.unknowns)
+        return other.shifted(self.origin)
 
+    def members(self, values: Mapping[str, Any]) -> tuple[Dynamics, Array]:
+        """A batch, from B values for each name: parameters shaped (B, 1), and starts (d, B)."""
+        try:
+            return changing.batch(self, values)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
 
-@contextlib.contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    except RecursionError:
-        raise InputError(
-            f"{name}: its lists, formulas or definitions are nested too deeply. Flatten them, and "
-            "define each name above its first use."
-        ) from None
-
-
-def _build(document: Document, name: str) -> Problem:
-    keys = initial_keys(document)
-    constants = Constants(document.get("parameters", {}))
-    start = {
-        slot: constants.value(f"initial.{key}", document["initial"][key])
-        for slot, key in keys.items()
-    }
-    time, initial_time = _times(document, constants)
-    values = [*constants.parameters.items(), *((q, value) for (q, _), value in start.items())]
-    model = Model(
-        lagrangian=document.get("lagrangian"),
-        equations=tuple(document.get("equations", ())),
-        let=tuple((key, str(formula)) for key, formula in document.get("let", {}).items()),
-        coordinates=tuple(q for q, order in keys if order == 0),
-        parameters=tuple(constants.parameters),
-        complex_names=frozenset(key for key, value in values if isinstance(value, complex)),
-    )
-    equations = derive(model)
-    if "final" in document:
-        final = read_final(document, constants, equations, keys, initial_time == time[0])
-        boundary = Boundary.between(time, tuple(start[q, 0].real for q in model.coordinates), final)
-    else:
-        _check_initial_keys(equations, keys)
-        parts = [(start[q.name, q.order], q.imaginary) for q in equations.state]
-        boundary = Boundary(initial_time, tuple(z.imag if im else z.real for z, im in parts))
-    stated_time, stated_lengths = _stated_scales(document.get("scales", {}), constants, equations)
-    data, unknowns = read_fit(document, constants, equations, time)
-    if data:
-        document["data"] = data.to_plain()
-    problem = Problem(
-        name=name,
-        document=document,
-        coordinates=equations.coordinates,
-        visible=equations.visible,
-        orders=equations.orders,
-        boundary=boundary,
-        time=time,
-        parameters=constants.parameters,
-        data=data,
-        unknowns=unknowns,
-        _model=model,
-        _stated_time=stated_time,
-        _stated_lengths=stated_lengths,
-    )
-    state = dict(zip(equations.state, boundary.state, strict=True))
-    point = {TIME: initial_time, **state, **by_part(constants.parameters)}
-    checks.check_mass_matrix(model.key, equations, point)
-    dynamics = problem.dynamics
-    checks.check_force(
-        model.key, equations, dynamics.force(initial_time, np.array(problem.initial))
-    )
-    if dynamics.has_lagrangian and dynamics.switch_count:
-        checks.check_continuity(dynamics, time, problem.initial, problem.natural_scales)
-    return problem
-
-
-def _times(document: Document, constants: Constants) -> tuple[tuple[float, float], float]:
-    first, last = (constants.real("time", end) for end in document["time"])
-    if first == last:
-        raise InputError(f"time: the interval [{first:g}, {last:g}] is empty. Give a later end.")
-    if first > last:
-        raise InputError(
-            f"time: [{first:g}, {last:g}] runs backwards. To solve backwards, write time: "
-            f"[{last:g}, {first:g}] and initial_time: {first:g}"
-        )
-    if not 1e-12 * max(abs(first), abs(last), 1e-138) < last - first < 1e150:
-        raise InputError(
-            f"time: float64 can't resolve [{first!r}, {last!r}]. Measure time from the start of "
-            "the interval, in units that suit it."
-        )
-    initial_time = constants.real("initial_time", document.get("initial_time", first))
-    if not first <= initial_time <= last:
-        raise InputError(
-            f"initial_time: {initial_time!r} lies outside time, [{first!r}, {last!r}]. Widen the "
-            "interval to include it."
-        )
-    return (first, last), initial_time
-
-
-def _check_initial_keys(equations: Equations, keys: Mapping[tuple[str, int], str]) -> None:
-    needed = dict.fromkeys((q.name, q.order) for q in equations.state)
-    for name, order in (*needed, *keys):
-        if ((name, order) in needed) != ((name, order) in keys):
-            ordinal = _ORDINALS[max(k for q, k in needed if q == name)]
-            derivative = primed(name, order)
-            remedy = (
-                f"it needs {derivative} too. Add, say, {derivative}: 0"
-                if (name, order) in needed
-                else f"it sets {derivative} itself. Remove {keys[name, order]}."
+    def shifted(self, origin: float) -> Problem:
+        """The problem in the time t - origin, which keeps its digits far from t = 0."""
+        known = vars(self).setdefault("_shifted", {})
+        if origin and origin not in known:
+            known[origin] = replace(
+                self,
+                time=(self.time[0] - origin, self.time[1] - origin),
+                boundary=replace(self.boundary, time=self.initial_time - origin),
+                events=tuple(e._replace(times=tuple(t - origin for t in e.times)) for e in self.events),
+                origin=self.origin + origin,
             )
-            raise InputError(f"initial: the equation for {name} is {ordinal} order, so {remedy}")
+        return known[origin] if origin else self
 
+    def event_conditions(
+        self, t: Any, y: Array, branches: Any, dynamics: Dynamics | None = None
+    ) -> NDArray[np.bool_]:
+        """Which conditions hold on these branches, (events, *batch). `dynamics` may be a batch's."""
+        return (dynamics or self.dynamics).function(self.equations.conditions)(t, y, branches) > 0.5
 
-def _stated_scales(
-    stated: Mapping[str, Any], constants: Constants, equations: Equations
-) -> tuple[float | None, dict[str, float]]:
-    def positive(key: str, entry: float | str) -> float:
-        value = constants.real(f"scales.{key}", entry)
-        if value <= 0:
-            raise InputError(f"scales.{key}: {value:g} is not positive. Give a typical size.")
+    def events_fired(
+        self, t: Any, y: Array, before: Any, after: Any, dynamics: Dynamics | None = None
+    ) -> NDArray[np.bool_]:
+        """Which events a change of branches fires, as (events, *batch)."""
+        held = self.event_conditions(t, y, before, dynamics)
+        holds = self.event_conditions(t, y, after, dynamics)
+        either_way = np.array([event.either_way for event in self.events], bool)
+        fired = (held != holds) & (holds | either_way.reshape(-1, *[1] * (holds.ndim - 1)))
+        guards = tuple(reaction.trigger.guard for reaction in self.equations.reactions)
+        if any(guard is not ONE for guard in guards):
+            fired &= (dynamics or self.dynamics).function(guards)(t, y) > 0.5
+        return fired
+
+    def reset(self, index: int, dynamics: Dynamics | None = None) -> Any:
+        """The whole state just after an event, as a `Dynamics.function` of that just before."""
+        return (dynamics or self.dynamics).function(self.equations.reactions[index].state)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The titles of the extra columns."""
+        return tuple(self.equations.outputs)
+
+    def output_values(self, t: Any, y: Array, dynamics: Dynamics | None = None) -> Array:
+        """As (outputs, *batch)."""
+        return self._function(tuple(self.equations.outputs.values()), dynamics)(t, y)
+
+    def formula_nodes(self, text: str) -> tuple[Node, ...]:
+        """A formula's real parts, in terms of the time, the state and the parameters."""
+        return _compiled(self.equations, text).nodes
+
+    def formula(self, text: str) -> Callable[[Any, Array], NDArray]:
+        """Any formula as a function of (t, y), with the shape (*its own, *batch)."""
+        nodes, shape, is_complex = _compiled(self.equations, text)
+        function = self._function(nodes)
+
+        def value(t: Any, y: Array) -> NDArray:
+            rows = function(t, y)
+            rows = rows[::2] + 1j * rows[1::2] if is_complex else rows
+            return rows.reshape((*shape, *rows.shape[1:]))
+
         return value
 
-    tau = positive("tau", stated["tau"]) if "tau" in stated else None
-    visible = equations.coordinates[: equations.visible]
-    entries = stated.get("lambda", {})
-    if not isinstance(entries, dict):
-        return tau, dict.fromkeys(visible, positive("lambda", entries))
-    lengths: dict[str, float] = {}
-    for key, entry in entries.items():
-        # The name of a complex coordinate stands for both its parts.
-        parts = [n for n, q in zip(visible, equations.state, strict=False) if key in (n, q.name)]
-        if not parts:
-            raise InputError(f"scales.lambda: {key} is not a coordinate. {suggest(key, visible)}")
-        lengths |= dict.fromkeys(parts, positive(f"lambda.{key}", entry))
-    return tau, lengths
+    def _function(self, nodes: tuple[Node, ...], batch: Dynamics | None = None) -> Callable[..., Array]:
+        function = (batch or self.dynamics).function(nodes)
+        if batch or self._limit is None:
+            return function
+        start = np.array(self.initial)
+        return through_the_start(function, self.orders, self.initial_time, start, self._limit)
+
+
+@functools.lru_cache(maxsize=256)
+def _compiled(equations: Equations, text: str) -> Compiled:
+    return read_formula("formula", text, equations.scope, equations.motion)

@@ -14,7 +14,7 @@ from neural_ivp._text import quote
 def load_yaml(text: str) -> Any:
     """Read YAML with every scalar as text: YAML 1.1 would take NO for false and 010 for 8."""
     # YAML forbids tabs, and takes the no-break spaces of pasted text for letters.
-    text = re.sub(r"[^\S\n]", " ", text.expandtabs(4))
+    written, text = text, re.sub(r"[^\S\n]", " ", text.expandtabs(4))
     text = re.sub(r"(?m)^```\w* *$", "", text)  # the fence of an example copied from Markdown
     try:
         root = yaml.compose(text, Loader=yaml.BaseLoader)
@@ -23,11 +23,17 @@ def load_yaml(text: str) -> Any:
         lines = text.split("\n")
         place = f"line {mark.line + 1}: {quote(lines[mark.line])} " if mark else "this "
         cause = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
-        raise InputError(
-            f"{place}is not valid YAML ({cause}). Check the brackets and the indentation, and "
-            "put a space after each colon."
-        ) from None
+        remedy = _remedy(written, lines[mark.line] if mark else "")
+        raise InputError(f"{place}is not valid YAML ({cause}). {remedy}") from None
     return None if root is None else _from_yaml(root, "", iter(range(limits.ENTRIES)))
+
+
+def _remedy(text: str, line: str) -> str:
+    if re.search(r"\[(?:.*, *)? *\*|[\[{].*[\w')]\[|: *\[.*\] *[-+*/@.\[]|- *\[.*=", line):
+        return 'YAML reads [ ] itself: put double quotes round the formula, as in w: "[0, *u, 0]".'
+    if re.search(r"(?m)^ *\t *\S", text):
+        return "Some lines are indented with a tab, which counts as 4 spaces. Use spaces only."
+    return "Check the brackets and the indentation, and put a space after each colon."
 
 
 def _from_yaml(node: yaml.Node, path: str, allowance: Iterator[int]) -> Any:

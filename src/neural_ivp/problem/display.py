@@ -1,0 +1,27 @@
+"""The equations of motion as text."""
+
+from neural_ivp.expressions.graph import Variable
+from neural_ivp.expressions.printing import formula_text
+from neural_ivp.expressions.syntax import primed, stem, suffixed
+from neural_ivp.problem.equations import Equations
+from neural_ivp.problem.model import Model
+
+_LONGEST = 2000  # characters in one equation
+
+
+def equations_text(model: Model, equations: Equations) -> tuple[str, ...]:
+    """Each highest derivative's formula; or, if they are found together, what must vanish."""
+    unknowns = [unknown for block in equations.blocks for unknown in block.unknowns]
+    split = model.complex_names | {stem(q.name) for q in unknowns if q.imaginary}
+
+    def name(q: Variable) -> str:
+        if q.kind == "time":
+            return model.variable
+        part = "_im" if q.imaginary else "_re" * (stem(q.name) in split)
+        return primed(suffixed(q.name, part), q.order)
+
+    if equations.is_constrained or len(unknowns) > len(equations.blocks):
+        return tuple(f"{formula_text(r.node, name, _LONGEST)} = 0" for r in equations.residuals)
+    unknowns.sort(key=lambda q: equations.index[q._replace(order=0)])
+    motion = equations.motion
+    return tuple(f"{name(q)} = {formula_text(motion.value(q), name, _LONGEST)}" for q in unknowns)
