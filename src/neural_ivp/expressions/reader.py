@@ -224,6 +224,9 @@ class Reader:
         build, kinds, optional = ARRAY_FUNCTIONS[name]
         if name == "norm" and len(call.args) > 1:  # NumPy would take it for the kind of norm
             raise InputError("norm is the Euclidean one, of one array. Write norm(r, axis=1).")
+        if name == "sum" and [type(tree) for tree in trees] == [ast.GeneratorExp]:
+            # As in Python, a loop's terms add up as wholes: a sum of vectors is a vector.
+            return arrays.reduce(arrays.add_up, self.value(trees[0]), 0)
         _check_count(name, len(trees), len(kinds) - optional, len(kinds))
         read = {"v": self.value, "n": lambda n: self._whole(self.value(n)), "s": self._wholes}
         args = [read[kind](tree) for kind, tree in zip(kinds, trees, strict=False)]  # type: ignore[operator]
