@@ -40,7 +40,9 @@ VECTOR = {"initial": {"u": [1, 2, 3]}, "parameters": {"A": [[1, 2], [3, 4]]}}
     ],
 )
 def test_formula_means_what_it_does_in_numpy(formula, in_numpy):
-    problem = read(["u' = -u", "r' = 2*r"], initial=STATE, parameters=PARAMETERS, let={"f": formula})
+    problem = read(
+        ["u' = -u", "r' = 2*r"], initial=STATE, parameters=PARAMETERS, let={"f": formula}
+    )
     expected = np.array(eval(in_numpy, NUMPY | STATE | PARAMETERS))
     assert_allclose(problem.formula("f")(0, problem.initial), expected, 1e-13, 1e-15, strict=False)
     assert problem.formula("f")(0, np.ones((15, 2))).shape == (*expected.shape, 2)
@@ -65,7 +67,11 @@ def test_chain_has_its_known_force():
 
 
 def test_indexed_equations_with_algebraic_ends():
-    equations = ["u'[i] = u[i + 1] - 2*u[i] + u[i - 1] for i in range(1, 3)", "u[0] = 5", "u[-1] = t"]
+    equations = [
+        "u'[i] = u[i + 1] - 2*u[i] + u[i - 1] for i in range(1, 3)",
+        "u[0] = 5",
+        "u[-1] = t",
+    ]
     problem = read(equations, initial={"u": [0, 1, 2, 9]})
     assert problem.initial == (5, 1, 2, 0)
     assert_allclose(force(problem), [0, 5, -3, 1])
@@ -82,7 +88,9 @@ def test_elements_are_named_in_row_major_order():
 
 def test_new_words_stay_free_as_names():
     names = ("sum", "norm", "dot", "range", "len", "for", "in", "if", "T", "None", "mod", "axis")
-    problem = read([f"x' = {'*'.join(names)}"], parameters=dict.fromkeys(names, 2), initial={"x": 0})
+    problem = read(
+        [f"x' = {'*'.join(names)}"], parameters=dict.fromkeys(names, 2), initial={"x": 0}
+    )
     assert force(problem) == 2 ** len(names)
 
 
@@ -115,7 +123,7 @@ def test_brackets_that_yaml_takes_for_its_own_are_explained(line, tmp_path):
         ("cross(u, A)", "cross takes"),
         ("norm(u, 1)", "Euclidean"),
         ("zeros(1e9)", "250000 elements"),
-        ("sum(1 for i in range(9999) for j in range(9999))", "250000 times"),
+        ("sum(1 for i in range(999) for j in range(999))", "250000 times"),
         ("sum(sum(ones(999)) for i in range(9999))", "2000000 operations"),
         ("ones((400, 400)) @ ones((400, 400))", "250000 terms"),
     ],
@@ -125,7 +133,9 @@ def test_mistake_names_the_shapes(formula, words):
 
 
 def test_shapes_of_values_are_checked():
-    assert "shape (2,), but u has shape (3,)" in refusal(["u'' = 0"], initial={"u": [1, 2, 3], "u'": [1, 2]})
+    assert "shape (2,), but u has shape (3,)" in refusal(
+        ["u'' = 0"], initial={"u": [1, 2, 3], "u'": [1, 2]}
+    )
     assert "has shape (3,), but a single value" in refusal(lagrangian="u'^2", **VECTOR)
     assert "none is left for u[2]" in refusal(["u'[:2] = 1"], **VECTOR)
     assert "mixes" in refusal(["u' = 1"], initial={"u": [[1], [2, 3]]})

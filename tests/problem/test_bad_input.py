@@ -67,7 +67,11 @@ def message_for(source, name=None):
         ({"equations": ["x'' + x"]}, "equations", "left = right"),
         ({"equations": ["x'' = -x", "x'' = 1"]}, "equations", "too many"),
         ({"initial": PLANE}, "equations", "too few, 1 for 2 coordinates, and none is left for y"),
-        ({"equations": ["x'' = 1", "x'' = y"], "initial": PLANE}, "initial", "y, so it is algebraic"),
+        (
+            {"equations": ["x'' = 1", "x'' = y"], "initial": PLANE},
+            "initial",
+            "y, so it is algebraic",
+        ),
         ({"equations": ["x'' = 1", "x'' = x"], "initial": PLANE}, "equations", "left for y"),
         ({"equations": ["x'' = y", "y = x"], "initial": PLANE}, "initial", "under let"),
         ({"equations": ["x''^2 = x"]}, "equations", "not linear in x''"),

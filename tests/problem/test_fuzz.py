@@ -11,7 +11,25 @@ from neural_ivp.expressions.reader import CALLABLE
 from neural_ivp.problem import read_problem
 from neural_ivp.problem.document import KEYS
 
-WORDS = ["x", "x'", "x''", "u", "u'", "A", "k", "t", "i", "w", "0", "1", "2", "-1", "0.5", "1j", "1e300"]
+WORDS = [
+    "x",
+    "x'",
+    "x''",
+    "u",
+    "u'",
+    "A",
+    "k",
+    "t",
+    "i",
+    "w",
+    "0",
+    "1",
+    "2",
+    "-1",
+    "0.5",
+    "1j",
+    "1e300",
+]
 SIGNS = [*"+-*/^%@()[]:,<>='", "==", "//", ".T", "for", "in", "if", "and", "not", "None", "axis"]
 FORMS = [
     *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "^", "%", "@", "//", "<", "==")),
@@ -36,8 +54,12 @@ formulas = st.one_of(
 )
 data = st.recursive(
     st.none() | st.booleans() | st.floats() | st.text(max_size=4) | st.sampled_from(WORDS),
-    lambda inner: st.lists(inner, max_size=3)
-    | st.dictionaries(st.sampled_from([*WORDS[:8], "when", "at", "set", "file", "value"]), inner, max_size=3),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(
+            st.sampled_from([*WORDS[:8], "when", "at", "set", "file", "value"]), inner, max_size=3
+        )
+    ),
     max_leaves=6,
 )
 BASE = {
@@ -67,7 +89,11 @@ PLACES = [
 FILES = [path.read_text(encoding="utf-8") for path in sorted(CASES.glob("language/*.yaml"))]
 
 seeded = settings(
-    derandomize=True, database=None, deadline=None, max_examples=150, suppress_health_check=list(HealthCheck)
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=150,
+    suppress_health_check=list(HealthCheck),
 )
 
 
@@ -92,7 +118,12 @@ def test_any_data_under_any_key(key, value):
 
 
 @seeded
-@given(st.sampled_from(FILES), st.integers(0, 200), st.integers(0, 3), st.text(max_size=2) | st.sampled_from(SIGNS))
+@given(
+    st.sampled_from(FILES),
+    st.integers(0, 200),
+    st.integers(0, 3),
+    st.text(max_size=2) | st.sampled_from(SIGNS),
+)
 def test_any_slip_in_a_file(tmp_path_factory, text, at, length, typed):
     path = tmp_path_factory.getbasetemp() / "slip.yaml"
     path.write_text(text[:at] + typed + text[at + length :], encoding="utf-8")

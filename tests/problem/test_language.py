@@ -110,7 +110,9 @@ def test_outputs_are_real_columns():
 @pytest.mark.parametrize("system", ["kepler", "double_pendulum"])
 def test_equations_as_text_read_back_as_the_same_motion(system):
     problem = read_problem(CASES.parents[1] / f"conf/system/{system}.yaml")
-    again = read_problem(problem.document | {"lagrangian": None, "equations": problem.equations_text})
+    again = read_problem(
+        problem.document | {"lagrangian": None, "equations": problem.equations_text}
+    )
     y = np.random.default_rng(0).normal(size=(4, 5))
     assert_allclose(again.dynamics.force(0, y), problem.dynamics.force(0, y), rtol=1e-11)
 
@@ -119,7 +121,8 @@ def test_equations_as_text_read_back_as_the_same_motion(system):
 def test_input_is_interpolated_and_kept_in_the_document(kind, value, tmp_path):
     (tmp_path / "f.csv").write_text("x,other,cube\n0,5,0\n1,5,1\n2,5,8\n3,5,27\n")
     (tmp_path / "p.yaml").write_text(
-        f"equations: x' = F(x)\ninputs: {{F: {{file: f.csv, column: cube, interpolation: {kind}}}}}\n"
+        f"equations: x' = F(x)\n"
+        f"inputs: {{F: {{file: f.csv, column: cube, interpolation: {kind}}}}}\n"
         "initial: {x: 1.5}\ntime: [0, 1]"
     )
     problem = read_problem(tmp_path / "p.yaml")
@@ -148,7 +151,9 @@ def test_bessel_drive_integrates_to_its_table():
 def test_regular_singular_start_has_its_series(equations, initial, time, limit):
     problem = read(equations, initial=initial, time=time)
     assert problem.singular_start
-    highest = [name + "'" * order for name, order in zip(problem.coordinates, problem.orders, strict=True)]
+    highest = [
+        name + "'" * order for name, order in zip(problem.coordinates, problem.orders, strict=True)
+    ]
     found = [problem.formula(text)(time[0], np.array(problem.initial)) for text in highest]
     assert_allclose(found, limit, atol=1e-4 * (np.abs(limit).max() or 1))
 

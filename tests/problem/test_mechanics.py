@@ -31,7 +31,9 @@ def test_robertson_with_its_conservation_law():
 def test_multiplier_is_the_tension():
     problem = read_problem(CASES.parents[1] / "conf/system/spherical_pendulum.yaml")
     assert (problem.coordinates, problem.outputs) == (("x", "y", "z"), ("tension",))
-    assert problem.output_values(0, problem.initial) == pytest.approx(9.81 / 2 + 1)  # mg cos + mv²/l
+    assert problem.output_values(0, problem.initial) == pytest.approx(
+        9.81 / 2 + 1
+    )  # mg cos + mv²/l
 
 
 @pytest.mark.parametrize("second", [1, 1e-6])
@@ -45,7 +47,9 @@ def test_error_in_a_constraint_decays_in_any_units(second):
 def test_first_order_form_keeps_its_orders_and_passes_the_vertical():
     equations = ["x' = u", "y' = v", "u' = -k*x", "v' = -k*y - 9.81", "x^2 + y^2 = 1"]
     problem = read(equations, initial={"x": 1, "y": 0, "k": 3, "u": 0, "v": 0}, time=[0, 5])
-    times, *expected = np.loadtxt(CASES / "language/cartesian_pendulum.csv", delimiter=",", skiprows=1).T
+    times, *expected = np.loadtxt(
+        CASES / "language/cartesian_pendulum.csv", delimiter=",", skiprows=1
+    ).T
     assert problem.orders == (1,) * 5
     assert_allclose(states(problem, times[:30])[:3], np.array(expected)[:, :30], atol=1e-7)
 
@@ -56,9 +60,17 @@ def test_first_order_form_keeps_its_orders_and_passes_the_vertical():
         (["x' = -x", "z^3 = x"], {"x": 8, "z": 50}, lambda t: [8 * np.exp(-t), 2 * np.exp(-t / 3)]),
         (["x' = 1", "z^2 = x"], {"x": 1, "z": -3}, lambda t: [1 + t, -np.sqrt(1 + t)]),
         (["x' = z", "x = sin(t)"], {"x": 0, "z": 0}, lambda t: [np.sin(t), np.cos(t)]),
-        (["x' = z^3", "x = exp(3*t)/3"], {"x": 1 / 3, "z": 2}, lambda t: [np.exp(3 * t) / 3, np.exp(t)]),
+        (
+            ["x' = z^3", "x = exp(3*t)/3"],
+            {"x": 1 / 3, "z": 2},
+            lambda t: [np.exp(3 * t) / 3, np.exp(t)],
+        ),
         (["x' + z' = -x", "x = z"], {"x": 1, "z": 1}, lambda t: [np.exp(-t / 2)] * 2),
-        (["x' = z", "z = 1j*x"], {"x": 1, "z": 0}, lambda t: [np.cos(t), np.sin(t), -np.sin(t), np.cos(t)]),
+        (
+            ["x' = z", "z = 1j*x"],
+            {"x": 1, "z": 0},
+            lambda t: [np.cos(t), np.sin(t), -np.sin(t), np.cos(t)],
+        ),
     ],
     ids=["nonlinear", "guessed branch", "index 2", "nonlinear index 2", "loop", "complex"],
 )

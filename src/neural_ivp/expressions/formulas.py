@@ -143,7 +143,7 @@ class Scope:
         is_let = self._section == "let" and name in self._definitions
         if all(part.static for part in parts) and not is_let:
             raise InputError(
-                f"{name} is a constant, so its derivative is zero. If it varies, move it to initial."
+                f"{name} is a constant, whose derivative is 0. If it varies, move it to initial."
             )
         for _ in range(order):
             parts = time_derivatives(parts)

@@ -19,7 +19,7 @@ from neural_ivp.expressions.arrays import Value
 from neural_ivp.expressions.complex_pairs import Pair
 from neural_ivp.expressions.conditions import choose, truth
 from neural_ivp.expressions.functions import FUNCTIONS, Function
-from neural_ivp.expressions.graph import ONE, TIME, evaluate, number, symbol
+from neural_ivp.expressions.graph import ONE, TIME, evaluate, symbol
 from neural_ivp.expressions.syntax import Formula, Words, split_derivative
 
 if TYPE_CHECKING:
@@ -244,8 +244,6 @@ class Reader:
         _check_count(name, len(args), fewest, function.arguments and fewest + function.optional)
         if name in ("re", "im", "conj"):
             self._scope.taken_apart.update(z.re for z in arrays.elements(args[0]))
-        if name.startswith("bessel") and self._scope.numbers is not None:
-            args[0] = arrays.each(lambda order: Pair(number(self._constant(order))), args[0])
         return arrays.each(apply, *args)
 
     def _where(self, condition: ast.expr, yes: ast.expr, no: ast.expr) -> Value:

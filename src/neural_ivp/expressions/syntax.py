@@ -43,7 +43,6 @@ _REMEDIES = {
 # The arguments of each function that must be known in order to build the graph.
 _SIZING = {
     **dict.fromkeys(("range", "zeros", "ones"), slice(None)),
-    **dict.fromkeys(("besselj", "bessely", "besseli", "besselk"), slice(1)),
     **dict.fromkeys(("sum", "norm"), slice(1, None)),
     "linspace": slice(2, None),
 }
@@ -62,7 +61,7 @@ class Formula(NamedTuple):
     loops: list[ast.comprehension]  # of a closing `for i in ...`
     words: Words
     names: frozenset[str]  # whose values it uses
-    sizing: frozenset[str]  # whose values give a length, an index or an order
+    sizing: frozenset[str]  # whose values give a length or an index
 
 
 class _Token(NamedTuple):
@@ -161,7 +160,7 @@ def _tokens(text: str) -> Iterator[tuple[_Token, int]]:
             before.ends_a_value
             and (token.text == "for" or (token.text in ("in", "if") and looping[-1]))
         ):
-            token = _Token("keyword", token.text)  # noqa: PLW2901
+            token = _Token("keyword", token.text)
             looping[-1] |= token.text == "for"
         elif token.text in _CLOSING:
             brackets.append(token.text)
@@ -169,7 +168,9 @@ def _tokens(text: str) -> Iterator[tuple[_Token, int]]:
         elif token.text in (")", "]"):
             if not brackets or _CLOSING[brackets.pop()] != token.text:
                 opening = "(" if token.text == ")" else "["
-                raise InputError(f"a {token.text} has no {opening} before it. Balance the brackets.")
+                raise InputError(
+                    f"a {token.text} has no {opening} before it. Balance the brackets."
+                )
             looping.pop()
         elif token.text == "," and not brackets:
             raise InputError("a comma is out of place. Write numbers like 1234.5, with a point.")

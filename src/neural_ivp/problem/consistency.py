@@ -43,7 +43,9 @@ class _Surface:
     def broken(self, y: Array, typical: Array) -> Array:
         """Which invariants are further from zero than the slack allows."""
         values, jacobian = self.linearise(y)
-        sizes = (self._uses * np.fmax(np.abs(y), np.abs(typical))[self.movable]).max(axis=1, initial=0)
+        sizes = (self._uses * np.fmax(np.abs(y), np.abs(typical))[self.movable]).max(
+            axis=1, initial=0
+        )
         slopes = np.abs(jacobian[:, self.movable]).max(axis=1, initial=0)
         return ~(np.abs(values) <= np.nan_to_num(_SLACK * slopes * sizes, posinf=0.0))
 
@@ -174,7 +176,7 @@ def check_resets(
             continue
         reset = dynamics.function(reaction.state)
         # Samples could miss a branch of the new values.
-        kept = [] if all(continuity(reaction.changes[q]) > 100 for q in touched) else [False]
+        kept = [] if all(continuity(reaction.changes[q]) == np.inf for q in touched) else [False]
         for scatter in np.random.default_rng(0).uniform(-0.3, 0.3, (6, len(start))):
             y = start + sizes * scatter
             for surface in surfaces:
@@ -193,7 +195,9 @@ def _changes(equations: Equations, given: Array, nearest: Array) -> str:
     split = {q.name for q in equations.state if q.imaginary}
 
     def label(q: Variable) -> str:
-        return primed(suffixed(q.name, "_im" if q.imaginary else "_re" * (q.name in split)), q.order)
+        return primed(
+            suffixed(q.name, "_im" if q.imaginary else "_re" * (q.name in split)), q.order
+        )
 
     moved = np.flatnonzero(np.abs(nearest - given) > 1e-14 * np.abs(nearest))
     listed = [f"{label(equations.state[i])}: {nearest[i]:.15g}" for i in moved[:24]]

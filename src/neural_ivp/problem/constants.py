@@ -51,7 +51,7 @@ class Constants:
         for name, value in given.items():
             key = f"parameters.{name}"
             if value is None:
-                value = _finite(key, self._formulas[name], self._scope.values[name])  # noqa: PLW2901
+                value = _finite(key, self._formulas[name], self._scope.values[name])
             self.shapes[name] = value.shape
             names = arrays.element_names(name, value.shape)
             self.parameters.update(zip(names, value.ravel().tolist(), strict=True))
@@ -68,7 +68,9 @@ class Constants:
             return entry
         value = self.array(key, entry)
         if value.shape:
-            raise InputError(f"{key}: {quote(entry)} has shape {value.shape}. Give a single number.")
+            raise InputError(
+                f"{key}: {quote(entry)} has shape {value.shape}. Give a single number."
+            )
         return value.item()
 
     def real(self, key: str, entry: Entry) -> float:

@@ -174,13 +174,17 @@ def _input(key: str, value: Any) -> dict[str, Any]:
     for name in given.keys() & keys[:3]:
         given[name] = _name(f"{key}.{name}", given[name])
     if (kind := given.setdefault("interpolation", "linear")) not in _INTERPOLATIONS:
-        raise InputError(f"{key}.interpolation: {kind} is unknown. {suggest(kind, _INTERPOLATIONS)}")
+        raise InputError(
+            f"{key}.interpolation: {kind} is unknown. {suggest(kind, _INTERPOLATIONS)}"
+        )
     return given
 
 
 def _flag(key: str, value: Any) -> bool:
     if (flag := _FLAGS.get(str(value).lower())) is None:
-        raise InputError(f"{key}: {quote(value)} is not true or false. A condition goes under when.")
+        raise InputError(
+            f"{key}: {quote(value)} is not true or false. A condition goes under when."
+        )
     return flag
 
 

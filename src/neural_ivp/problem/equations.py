@@ -84,7 +84,9 @@ def derive(model: Model) -> Equations:
         )
     # A Lagrangian that is linear in a velocity gives that velocity an equation of its own.
     if stated.lagrangian is not None and stated.energy is not None:
-        lagrangian, energy, *momenta = motion.in_state([stated.lagrangian, stated.energy, *stated.momenta])
+        lagrangian, energy, *momenta = motion.in_state(
+            [stated.lagrangian, stated.energy, *stated.momenta]
+        )
         equations = replace(equations, lagrangian=lagrangian, energy=energy, momenta=tuple(momenta))
     else:
         equations = replace(equations, energy=stated.energy)

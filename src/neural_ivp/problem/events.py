@@ -55,7 +55,9 @@ def read_reactions(
         changes = _changes(event, scope, settable)
         changes = dict(zip(changes, motion.in_state(list(changes.values())), strict=True))
         if changes and explicit:
-            changes.update(zip(explicit, substitute_all([*explicit.values()], changes), strict=True))
+            changes.update(
+                zip(explicit, substitute_all([*explicit.values()], changes), strict=True)
+            )
         state = tuple(map(changes.get, motion.state, unchanged)) if changes else unchanged
         reactions.append(Reaction(_trigger(event, scope, motion), changes, state))
     return tuple(reactions)

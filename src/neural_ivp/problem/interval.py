@@ -50,7 +50,9 @@ def read_interval(document: Document, constants: Constants) -> Interval:
 def _check_endless(document: Document, end: str) -> None:
     if end == "-inf":
         raise InputError("time: it can't run back to -inf. Give a finite end, beyond any stop.")
-    if "stop" not in document and not any(e.get("stop") for e in document.get("events", {}).values()):
+    if "stop" not in document and not any(
+        e.get("stop") for e in document.get("events", {}).values()
+    ):
         raise InputError(
             "time: it may end in inf only if something stops the run. Add, say, stop: x < 0"
         )

@@ -40,7 +40,9 @@ class Matching:
             self._owned[row], free = free, self._owned.get(row)
 
 
-def match(candidates: Sequence[Iterable[int]], order: Iterable[int] | None = None) -> dict[int, int]:
+def match(
+    candidates: Sequence[Iterable[int]], order: Iterable[int] | None = None
+) -> dict[int, int]:
     """Give as many equations as possible one of their candidate unknowns: {unknown: equation}.
 
     An equation is left out only if those before it in `order` leave it nothing.
@@ -65,7 +67,9 @@ def differentiations(
         The count for each equation, the resulting order of each variable, and {variable: equation}.
     """
     counts, orders = [0] * len(signature), list(lowest)
-    matching = Matching(lambda i: (j for j, n in signature[i].items() if n + counts[i] == orders[j]))
+    matching = Matching(
+        lambda i: (j for j, n in signature[i].items() if n + counts[i] == orders[j])
+    )
     for equation in range(len(signature)):
         while stuck := matching.claim(equation):
             for i in stuck[0]:

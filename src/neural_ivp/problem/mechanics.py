@@ -54,7 +54,9 @@ def read_lagrangian(model: Model, text: str) -> Stated:
     pushes, momenta = slopes[: len(positions)], slopes[len(positions) :]
     forces = _forces(model, scope, positions)
     residuals = [
-        Residual(rate - push - forces.get(q, ZERO), f"lagrangian: the equation of motion for {q.name}")
+        Residual(
+            rate - push - forces.get(q, ZERO), f"lagrangian: the equation of motion for {q.name}"
+        )
         for q, rate, push in zip(positions, time_derivatives(momenta), pushes, strict=True)
     ]
     energy = total(p * symbol(v) for p, v in zip(momenta, velocities, strict=True)) - lagrangian
@@ -158,5 +160,6 @@ def _check_order(
         wrong |= {q for q in symbols_of(nodes) if stem(q.name) in multipliers}
     if wrong:
         raise InputError(
-            f"{key}: {quote(text)} contains {listing(sorted(wrong))}, but may depend only on {remedy}"
+            f"{key}: {quote(text)} contains {listing(sorted(wrong))}, but may depend only "
+            f"on {remedy}"
         )

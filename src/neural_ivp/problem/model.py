@@ -51,7 +51,9 @@ class Model(NamedTuple):
     @property
     def key(self) -> str:
         """That of the formulas which state the motion."""
-        return "lagrangian" if self.lagrangian else "hamiltonian" if self.hamiltonian else "equations"
+        return (
+            "lagrangian" if self.lagrangian else "hamiltonian" if self.hamiltonian else "equations"
+        )
 
     def scope(self, split: Collection[str], extra: Mapping[str, Value] | None = None) -> Scope:
         """The model's names, with those in `split` complex."""
@@ -121,7 +123,7 @@ def _texts(section: Mapping[str, float | str | list]) -> Texts:
 
 @functools.lru_cache(maxsize=64)
 def _sizing(model: Model) -> list[tuple[str, Shape]]:
-    """The parameters that give a length, an index or an order, directly or through `let`."""
+    """The parameters that give a length or an index, directly or through `let`."""
     names, let = set(), dict(model.let)
     for text in _formulas(model):
         with contextlib.suppress(InputError):  # it is reported when it is read, under its key

@@ -77,7 +77,9 @@ class Problem:
         model, constants, dynamics, interval, boundary, events, limit = read_start(document, inputs)
         stated = read_scales(document.get("scales", {}), constants, derive(model))
         time, backwards, parameters = interval.ends, interval.backwards, constants.parameters
-        problem = cls(name, document, model, boundary, time, backwards, parameters, events, limit, stated)
+        problem = cls(
+            name, document, model, boundary, time, backwards, parameters, events, limit, stated
+        )
         vars(problem).update(constants=constants, unstabilised=dynamics)
         return problem
 
@@ -138,7 +140,7 @@ class Problem:
             name: (shape, tuple(map(index.__getitem__, elements)))
             for declared, shape in self.model.coordinates
             for name in (declared, f"{declared}_re", f"{declared}_im")
-            if shape and all(each in index for each in (elements := element_names(name, shape)))
+            if shape and index.keys() >= set(elements := element_names(name, shape))
         }
 
     @property
@@ -165,7 +167,9 @@ class Problem:
     def dynamics(self) -> Dynamics:
         if not self.equations.is_constrained:
             return self.unstabilised
-        return self.unstabilised.with_parameters({RATE.name: _STABILISATION / self.natural_scales.time})
+        return self.unstabilised.with_parameters(
+            {RATE.name: _STABILISATION / self.natural_scales.time}
+        )
 
     @functools.cached_property
     def horizon(self) -> float:
@@ -213,13 +217,15 @@ class Problem:
         try:
             document = changing.document_with(self, values)
             if span:
-                document = {k: v for k, v in document.items() if k not in ("data", "columns", "fit")}
+                document = {
+                    k: v for k, v in document.items() if k not in ("data", "columns", "fit")
+                }
                 ends = [float(end) + self.origin for end in span]
                 document["time"] = [end if math.isfinite(end) else "inf" for end in ends]
                 document["initial_time"] = self.initial_time + self.origin
             other = Problem.of(self.name, document, self.model.inputs)
             if (other.shapes, other.model.sizes) != (self.shapes, self.model.sizes):
-                raise InputError(f"{', '.join(values)}: a length, index or order would change.")
+                raise InputError(f"{', '.join(values)}: a length or an index would change.")
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
         if not span:
@@ -241,7 +247,9 @@ class Problem:
                 self,
                 time=(self.time[0] - origin, self.time[1] - origin),
                 boundary=replace(self.boundary, time=self.initial_time - origin),
-                events=tuple(e._replace(times=tuple(t - origin for t in e.times)) for e in self.events),
+                events=tuple(
+                    e._replace(times=tuple(t - origin for t in e.times)) for e in self.events
+                ),
                 origin=self.origin + origin,
             )
         return known[origin] if origin else self
@@ -249,7 +257,7 @@ class Problem:
     def event_conditions(
         self, t: Any, y: Array, branches: Any, dynamics: Dynamics | None = None
     ) -> NDArray[np.bool_]:
-        """Which conditions hold on these branches, (events, *batch). `dynamics` may be a batch's."""
+        """Which conditions hold on the branches, (events, *batch). `dynamics` may be a batch's."""
         return (dynamics or self.dynamics).function(self.equations.conditions)(t, y, branches) > 0.5
 
     def events_fired(
@@ -294,12 +302,20 @@ class Problem:
 
         return value
 
-    def _function(self, nodes: tuple[Node, ...], batch: Dynamics | None = None) -> Callable[..., Array]:
+    def _function(
+        self, nodes: tuple[Node, ...], batch: Dynamics | None = None
+    ) -> Callable[..., Array]:
         function = (batch or self.dynamics).function(nodes)
         if batch or self._limit is None:
             return function
         start = np.array(self.initial)
         return through_the_start(function, self.orders, self.initial_time, start, self._limit)
+
+
+def read_problem(source: Any, name: str) -> Problem:
+    from neural_ivp.problem import reading  # until Variation.at calls with_values
+
+    return reading.read_problem(source, name)
 
 
 @functools.lru_cache(maxsize=256)

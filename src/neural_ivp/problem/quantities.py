@@ -77,7 +77,11 @@ def _spelt(name: str) -> str:
     if not (name.isascii() and '"' not in name):
         name = look_alike(plain(name))
     start, bracket, index = name.strip().partition("[")
-    return _spelt_stem(start + "'" * index.count("'")) + bracket + index.replace("'", "").replace(" ", "").replace(",", "][")
+    return (
+        _spelt_stem(start + "'" * index.count("'"))
+        + bracket
+        + index.replace("'", "").replace(" ", "").replace(",", "][")
+    )
 
 
 @functools.lru_cache(maxsize=1024)

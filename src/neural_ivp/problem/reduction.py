@@ -137,7 +137,9 @@ def _reduce(
             stages.append(Stage(invariants, tuple(held.values()), guesses))
     result = isolate(key, rows, unknowns)
     if result is None:
-        raise InputError(f"{key}: the constraints can't be solved. Use one to eliminate a coordinate.")
+        raise InputError(
+            f"{key}: the constraints can't be solved. Use one to eliminate a coordinate."
+        )
     return Reduced(orders, *result, tuple(_in_state(stage, result[0]) for stage in stages))
 
 

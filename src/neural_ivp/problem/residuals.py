@@ -70,10 +70,14 @@ def _owners(values: Sequence[Pair], names: Sequence[str]) -> dict[int, int]:
     """{coordinate: equation}, with a complex one of either counted once."""
     orders = highest_orders(part for value in values for part in (value.re, value.im))
     parts = [(name, imaginary) for name in names for imaginary in (False, True)]
-    dependence = Dependence([Variable("coordinate", *part, orders.get(part[0], 0)) for part in parts])
+    dependence = Dependence(
+        [Variable("coordinate", *part, orders.get(part[0], 0)) for part in parts]
+    )
     inside = (dependence.of(value.re) | dependence.of(value.im) for value in values)
     # Derivatives first: an algebraic coordinate appears in other equations than its own.
-    candidates = [sorted({k // 2 for k in ks}, key=lambda j: names[j] not in orders) for ks in inside]
+    candidates = [
+        sorted({k // 2 for k in ks}, key=lambda j: names[j] not in orders) for ks in inside
+    ]
     owner = match(candidates)
     if len(owner) < len(names) == len(values):
         index = {Variable("coordinate", *part): k // 2 for k, part in enumerate(parts)}
@@ -88,7 +92,9 @@ def _miscounted(
 ) -> InputError:
     counts = f"{len(rows)} for {len(names)} coordinate{'s' * (len(names) != 1)}"
     if len(rows) > len(names):
-        spare = rows[min(set(range(len(rows))) - set(owner.values()))][1].removeprefix("equations: ")
+        spare = rows[min(set(range(len(rows))) - set(owner.values()))][1].removeprefix(
+            "equations: "
+        )
         return InputError(
             f"equations: there are too many, {counts}. Check {spare}: put a definition under let, "
             "and give each coordinate a value, or a guess, under initial."

@@ -1,4 +1,4 @@
-"""Regular singular starts, such as y'/r at r = 0: no force there, but a limit along one solution."""
+"""Regular singular starts, such as y'/r at r = 0: the force has no value there, but a limit."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -15,10 +15,10 @@ _SETTLING = 5  # how many of the shortest steps must each change the force by le
 
 
 class Limit(NamedTuple):
-    """The force's limit at the start, and a signed step at which it has all but reached it."""
+    """Three signed steps, each 4 times the last, and the force there: all but its limit."""
 
-    force: tuple[float, ...]
-    step: float
+    steps: tuple[float, ...]
+    forces: tuple[tuple[float, ...], ...]
 
 
 def taylor_step(orders: Sequence[int], state: Array, force: Array, h: float | Array) -> Array:
@@ -54,18 +54,22 @@ def find_limit(
     if not (settling[-_SETTLING:].all() and np.isfinite(forces[-_SETTLING:]).all()):
         return None
     # The shortest steps may be lost in rounding.
-    errors = np.nan_to_num(changes + noises[1:], nan=np.inf)
-    best = 1 + int((errors / (errors.min(axis=0) + 1e-300)).max(axis=1).argmin())
+    errors = np.nan_to_num(changes + noises[1:], nan=np.inf)[1:]
+    best = 2 + int((errors / (errors.min(axis=0) + 1e-300)).max(axis=1).argmin())
     _check_unique(orders, lengths[best] * Layout(orders).rate(np.eye(len(state)), jacobians[best]))
-    return Limit(tuple(forces[best].tolist()), float(lengths[best]))
+    kept = [best, best - 1, best - 2]
+    return Limit(tuple(lengths[kept].tolist()), tuple(map(tuple, forces[kept].tolist())))
 
 
 def through_the_start(
     function: Callable[..., Array], orders: Sequence[int], t0: float, state: Array, limit: Limit
 ) -> Callable[..., Array]:
     """The function, with its limit at the start in place of 0/0, if it has one."""
-    h = limit.step * np.array([1.0, 2.0, 4.0])
-    nearby = taylor_step(orders, state[:, None], np.array(limit.force)[:, None], h)
+    steps, forces = np.array(limit.steps), np.array(limit.forces)
+    # The last point has a slightly different force. It shows a limit that these steps can't find,
+    # such as that of m/r^3 where m' = r^2.
+    h, forces = np.append(steps, steps[0]), np.vstack([forces, (7 * forces[0] - forces[1]) / 6])
+    nearby = taylor_step(orders, state[:, None], forces.T, h)
 
     @np.errstate(all="ignore")
     def mended(t: Array, y: Array) -> Array:
@@ -73,9 +77,10 @@ def through_the_start(
         missing = ~np.isfinite(values) & (np.asarray(t) == t0)
         if not missing.any():
             return values
-        near, middle, far = function(t0 + h, nearby).T
-        settles = np.abs(near - middle) <= 0.9 * np.abs(middle - far) + 1e-6 * np.abs(near)
-        limits = np.where(settles, 2 * near - middle, np.nan)
+        near, middle, far, other = function(t0 + h, nearby).T
+        change = np.maximum(np.abs(near - middle), np.abs(near - other))
+        settles = change <= 0.9 * np.abs(middle - far) + 1e-6 * np.abs(near)
+        limits = np.where(settles, (4 * near - middle) / 3, np.nan)
         return np.where(missing, limits.reshape(-1, *[1] * (values.ndim - 1)), values)
 
     return mended

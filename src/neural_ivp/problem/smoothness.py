@@ -2,7 +2,9 @@
 
 import math
 
+from neural_ivp import _limits as limits
 from neural_ivp.expressions.graph import ZERO, Node, split, walk
+from neural_ivp.expressions.switches import jumps
 
 
 def continuity(root: Node) -> float:
@@ -14,11 +16,11 @@ def continuity(root: Node) -> float:
 def _across(node: Node) -> float:
     if node.op == "where" and not node.args[0].static:
         g, a, b = node.args
-        return math.ceil(min(_vanishing(a - b, split(g)[1], 12), 100)) - 1
+        power = min(_vanishing(a - b, split(g)[1], 12), limits.ORDER)
+        return max(math.ceil(power) - 1, -1 if jumps(node) else 0)
     if node.op == "lookup":  # a table's pieces meet in all but their highest derivative
         return node.operation.degree - 1
-    steps = node.op not in ("where", "piece", "symbol", "item") and node.operation.breaks
-    return -1 if steps else math.inf
+    return -1 if jumps(node) else math.inf
 
 
 def _vanishing(node: Node, g: Node, depth: int) -> float:

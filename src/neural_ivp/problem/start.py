@@ -69,7 +69,9 @@ def read_start(document: Document, inputs: tuple[Input, ...]) -> Start:
         parts = ((given[q.name, q.order], q.imaginary) for q in equations.state)
         state = [z.imag if imaginary else z.real for z, imaginary in parts]
         if equations.is_constrained:
-            state = consistent_start(dynamics, equations, interval.initial_time, np.array(state)).tolist()
+            state = consistent_start(
+                dynamics, equations, interval.initial_time, np.array(state)
+            ).tolist()
         boundary = Boundary(interval.initial_time, tuple(state))
     limit = _check_force(model, constants, dynamics, interval, boundary)
     events = read_events(document, constants, equations.reactions, interval.ends)
@@ -139,18 +141,20 @@ def _check_force(
 
     def check_mass_matrix(t: float, y: NDArray) -> None:
         point = dict(zip(equations.state, y.tolist(), strict=True))
-        checks.check_mass_matrix(model.key, equations, {TIME: t, RATE: 0.0, **point, **constants.parts})
+        checks.check_mass_matrix(
+            model.key, equations, {TIME: t, RATE: 0.0, **point, **constants.parts}
+        )
 
     try:
         check_mass_matrix(t, state)
-        checks.check_force(model.key, equations, dynamics.force(t, state))
+        checks.check_force(model.key, equations, dynamics.for_few_calls().force(t, state))
     except InputError:
         low, high = interval.ends
         reach = low - t if t == high else high - t if np.isfinite(high) else max(1.0, abs(t))
         if boundary.final or not (limit := find_limit(dynamics, equations.orders, t, state, reach)):
             raise
         # A mass matrix that is singular everywhere can give a force that settles, by rounding.
-        h = max(abs(limit.step), 1e-4 * abs(reach)) * np.sign(reach)
-        check_mass_matrix(t + h, taylor_step(equations.orders, state, np.array(limit.force), h))
+        h = max(abs(limit.steps[0]), 1e-4 * abs(reach)) * np.sign(reach)
+        check_mass_matrix(t + h, taylor_step(equations.orders, state, np.array(limit.forces[0]), h))
         return limit
     return None

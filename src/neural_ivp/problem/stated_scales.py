@@ -21,12 +21,16 @@ class StatedScales(NamedTuple):
         if self.time is None and not self.lengths:
             return natural()
         tau, names = self.time or natural().time, equations.coordinates
-        lengths = np.array([self.lengths.get(q) or natural().lengths[i] for i, q in enumerate(names)])
+        lengths = np.array(
+            [self.lengths.get(q) or natural().lengths[i] for i, q in enumerate(names)]
+        )
         speeds = lengths[np.array(equations.orders) == 2] / tau
         return Scales(tau, lengths, np.concatenate([lengths, speeds]))
 
 
-def read_scales(stated: Mapping[str, Any], constants: Constants, equations: Equations) -> StatedScales:
+def read_scales(
+    stated: Mapping[str, Any], constants: Constants, equations: Equations
+) -> StatedScales:
     def positive(key: str, entry: float | str) -> float:
         value = constants.real(f"scales.{key}", entry)
         if value <= 0:

@@ -76,10 +76,14 @@ def batch(problem: Problem, values: Mapping[str, Any]) -> tuple[Dynamics, Array]
     for member in range(count if equations.stages else 0):
         own = problem.unstabilised.with_parameters({k: v[member, 0] for k, v in parameters.items()})
         try:
-            states[:, member] = consistent_start(own, equations, problem.initial_time, states[:, member])
+            states[:, member] = consistent_start(
+                own, equations, problem.initial_time, states[:, member]
+            )
         except InputError as error:
             raise InputError(f"member {member}: {error}") from None
-    return dynamics, with_explicit(dynamics, equations, problem.initial_time, states[..., None])[..., 0]
+    return dynamics, with_explicit(dynamics, equations, problem.initial_time, states[..., None])[
+        ..., 0
+    ]
 
 
 def initial_rates(problem: Problem, quantities: Sequence[Quantity]) -> Array:
@@ -108,14 +112,18 @@ def initial_rates(problem: Problem, quantities: Sequence[Quantity]) -> Array:
     if not equations.is_constrained:
         return rates
     delay, document = np.zeros(len(quantities)), problem.document
-    delay[columns] = constants.rates([document.get("initial_time", document["time"][0])], names).real
+    delay[columns] = constants.rates(
+        [document.get("initial_time", document["time"][0])], names
+    ).real
     start, labels = (problem.initial_time, np.array(problem.initial)), [q.name for q in quantities]
-    return consistent_rates(problem.unstabilised, equations, start, (delay, rates), parameters, labels)
+    return consistent_rates(
+        problem.unstabilised, equations, start, (delay, rates), parameters, labels
+    )
 
 
 def _structural(name: str) -> InputError:
     return InputError(
-        f"{name} sets a length, an index or an order, so it can't be varied or fitted. Solve the "
+        f"{name} sets a length or an index, so it can't be varied or fitted. Solve the "
         "problem once for each value."
     )
 
@@ -134,7 +142,9 @@ def _by_quantity(
             value = value.astype(complex if both_parts else float, casting="same_kind")
             value = np.broadcast_to(value.reshape(*batch, -1), (*batch, len(keys)))
         except (ValueError, TypeError):
-            kind = f"{len(keys)} {'complex' if both_parts else 'real'} number{'s' * (len(keys) > 1)}"
+            kind = (
+                f"{len(keys)} {'complex' if both_parts else 'real'} number{'s' * (len(keys) > 1)}"
+            )
             members = f" for each of the {batch[0]} members" if batch else ""
             raise InputError(f"{name}: give {kind}{members}.") from None
         if not np.isfinite(value).all():
