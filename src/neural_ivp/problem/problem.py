@@ -18,10 +18,11 @@ from neural_ivp.expressions.graph import ONE, Node
 from neural_ivp.expressions.syntax import stem
 from neural_ivp.problem import values as changing
 from neural_ivp.problem.boundary import Boundary, Task
-from neural_ivp.problem.constants import Constants
+from neural_ivp.problem.constants import Constants, Element
 from neural_ivp.problem.display import equations_text
 from neural_ivp.problem.document import Document
 from neural_ivp.problem.dynamics import Dynamics
+from neural_ivp.problem.endpoints import final_entries
 from neural_ivp.problem.equations import Equations, derive
 from neural_ivp.problem.events import Event
 from neural_ivp.problem.inputs import Input
@@ -203,6 +204,11 @@ class Problem:
         written = self.document[quantity.section][stem(quantity.key)]
         return isinstance(written, str) or (isinstance(written, list) and "'" in str(written))
 
+    @property
+    def final_entries(self) -> list[Element]:
+        """What each final position was read from, for `Constants.rates`."""
+        return final_entries(self.document, self.model)
+
     def initial_rates(self, quantities: Sequence[Quantity]) -> Array:
         """The initial state's derivatives, (state, quantities). Algebraic coordinates follow."""
         return changing.initial_rates(self, quantities)
@@ -310,12 +316,6 @@ class Problem:
             return function
         start = np.array(self.initial)
         return through_the_start(function, self.orders, self.initial_time, start, self._limit)
-
-
-def read_problem(source: Any, name: str) -> Problem:
-    from neural_ivp.problem import reading  # until Variation.at calls with_values
-
-    return reading.read_problem(source, name)
 
 
 @functools.lru_cache(maxsize=256)
