@@ -8,6 +8,7 @@ that knows the right ones. Interpolations are resolved last.
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,7 @@ class Override:
             )[0]
         except HydraException as error:
             if self.key in PATHS or not self.text.startswith(_GRAMMAR):
-                return None
+                return self._formulas()
             error.override = str(self)  # type: ignore[attr-defined]
             raise explain(error, [str(self)]) from None
         if self.key not in PATHS or self.text == "null":
@@ -78,6 +79,16 @@ class Override:
         several = parsed.is_sweep_override() and self.key in ("problem", "check")
         quoted = self.text.startswith(("'", '"')) and not parsed.is_sweep_override()
         return parsed if several or quoted else None
+
+    def _formulas(self) -> Parsed | None:
+        """`u*tanh(u),max(u,0)^3` is two activations, though Hydra's grammar has no formulas."""
+        if self.key not in ("activation.formula", "activation.cdf"):
+            return None
+        depths = accumulate((sign == "(") - (sign == ")") for sign in self.text)
+        signs = [
+            "','" if pair == (",", 0) else pair[0] for pair in zip(self.text, depths, strict=True)
+        ]
+        return Override(self.key, f"'{''.join(signs)}'").parse() if "','" in signs else None
 
     def varies(self) -> bool:
         """Whether it gives several values, or a range."""

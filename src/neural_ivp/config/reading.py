@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from neural_ivp.config.activation_formula import LABELS, derive, slope_at_zero
 from neural_ivp.config.registry import DEFAULT_TOLERANCE, SOLVERS, optimisers_for
 from neural_ivp.config.section import Section
 from neural_ivp.config.settings import (
@@ -69,6 +70,9 @@ def read_settings(config: Mapping[str, Any], task: Task = "initial") -> Settings
     )
     if not depth and "linear" not in solver.refuses:
         _refuse_for_linear(settings, root, activation)
+    own = settings.activation not in ACTIVATIONS
+    if own and settings.init == "xavier" and not slope_at_zero(settings.activation):
+        root.refuse("init", "this divides by the slope at u = 0, which is 0. Use init=spread.")
     if (ranks := settings.trainer.ranks) > settings.N_T + 1:
         root.refuse("N_T", f"{ranks} devices need a point each. Use fewer, or a larger N_T.")
     for key in ("system", "problem", "resume", "cluster", "hydra"):  # the entry points read these
@@ -79,7 +83,17 @@ def read_settings(config: Mapping[str, Any], task: Task = "initial") -> Settings
 
 
 def _activation(section: Section) -> str:
-    return section.choice("name", ACTIVATIONS)
+    """A formula takes the place of the named activation."""
+    kinds = [kind for kind in LABELS if section.get(kind) is not None]
+    if not kinds:
+        return section.choice("name", ACTIVATIONS)
+    if len(kinds) > 1:
+        section.refuse("cdf", "give formula or cdf, not both. A cdf stands for u*cdf(u).")
+    if not isinstance(text := section.get(kinds[0]), str):
+        section.refuse(kinds[0], "expected a formula of u as text, such as u*tanh(u).")
+    section.get("name")
+    derive(labelled := LABELS[kinds[0]] + " ".join(text.split()))
+    return labelled
 
 
 def _optimiser(section: Section) -> OptimiserSettings:

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from neural_ivp.networks.formula import Formula
+
 Three = tuple[Tensor, Tensor, Tensor]
 Four = tuple[Tensor, Tensor, Tensor, Tensor]
 
@@ -48,7 +50,7 @@ class Plain:
         return value, *self.derivatives(u, value)
 
 
-Activation = Probabilistic | Plain
+Activation = Probabilistic | Plain | Formula
 """A call gives (a, a′, a″, a‴). Training needs a‴, for the gradient of the acceleration."""
 
 
@@ -135,3 +137,8 @@ ACTIVATIONS: dict[str, Activation] = {
     "tanh": Plain(torch.tanh, _tanh_derivatives),
     "sine": Plain(torch.sin, _sine_derivatives),
 }
+
+
+def activation_of(text: str) -> Activation:
+    """The built-in activation of this name, or else the user's labelled formula."""
+    return ACTIVATIONS.get(text) or Formula(text)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 import torch
 from torch import Tensor, nn
 
-from neural_ivp.networks.activations import ACTIVATIONS, Activation
+from neural_ivp.networks.activations import Activation, activation_of
 from neural_ivp.networks.hidden import HiddenLayers
 from neural_ivp.networks.jets import Layers, backpropagate, hidden_jet, output_jet
 
@@ -24,7 +24,7 @@ class Architecture:
 
     width: int
     depth: int
-    activation: str
+    activation: str  # a built-in name, or a labelled formula such as "a(u) = u*tanh(u)"
     members: int = 1
 
 
@@ -78,7 +78,7 @@ class CoupledNetworks(nn.ModuleDict):
     ) -> None:
         super().__init__()
         self.architecture = architecture
-        self.activation = ACTIVATIONS[architecture.activation]
+        self.activation = activation_of(architecture.activation)
         for name in coordinates:
             # A coordinate may be called `to` or `train`, which a module can't have as a child.
             key = f"{name}(t)" if hasattr(self, name) else name

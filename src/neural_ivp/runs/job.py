@@ -19,6 +19,7 @@ from neural_ivp.problem import Problem
 from neural_ivp.runs.folder import finished_status, unfinished
 from neural_ivp.runs.signals import Signals, catch_signals
 from neural_ivp.solution.record import RECORD, Record, read_record
+from neural_ivp.training.demand import idle_gpus
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,8 @@ def _run(job: Job, signals: Signals) -> int:
     with _working_directory(job), connect(problem, settings) as ranks:
         status = 0
         if ranks.rank == 0:
+            if not job.quiet and (warning := idle_gpus(problem, settings)):
+                print(warning, file=sys.stderr)
             config = job.config
             if settings.check is not None:  # the run may be resumed from another directory
                 config = config | {"check": str(Path(settings.check).expanduser().absolute())}
