@@ -11,7 +11,9 @@ import torch
 from sweeps.support import SMALL, TRAIN, report_gpus, result, started, starts, summary, wait_until
 
 from neural_ivp.cli import run
+from neural_ivp.config.settings import TrainerSettings
 from neural_ivp.sweeping import local, page
+from neural_ivp.sweeping.gpus import share
 
 OWN_SWEEP = """# @package _global_
 defaults:
@@ -45,21 +47,34 @@ def test_parallel_jobs_go_on_past_a_miss():
     assert 'href="1/report.html"' in Path("a b,é/report.html").read_text()
 
 
-@pytest.mark.parametrize(
-    ("arguments", "expected"),
-    [
-        ("seed=0,1,2 cluster.jobs=3", ["4", "6", "4"]),
-        ("seed=0,1 cluster.jobs=2 trainer.devices=[1]", ["4,6", "4,6"]),
-    ],
-)
-def test_local_jobs_share_out_the_visible_gpus(arguments, expected, monkeypatch):
+def test_local_jobs_share_out_the_visible_gpus(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,6")
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     monkeypatch.setattr(local, "_serve", report_gpus)
     monkeypatch.setattr(page, "write_page", lambda *_: None)
-    run(["-m", "cluster=local", "trainer=gpu", *SMALL, "hydra.sweep.dir=out", *arguments.split()])
-    assert [result(f"out/{number}")["message"] for number in range(len(expected))] == expected
+    here = ["cluster=local", "cluster.jobs=2", "trainer=gpu", "hydra.sweep.dir=out"]
+    run(["-m", *here, *SMALL, "seed=0,1,2"])
+    first, second, third = (result(f"out/{number}")["message"] for number in range(3))
+    assert (first, second) == ("4", "6")
+    assert third in ("4", "6")
     assert os.environ["CUDA_VISIBLE_DEVICES"] == "4,6"
+
+
+@pytest.mark.parametrize(
+    ("options", "taken", "expected"),
+    [
+        ({"devices": 1}, "0132013", "2"),
+        ({"devices": 2}, "02", "13"),
+        ({"devices": 1, "up_to": 99}, "01", "23"),
+        ({"devices": 1, "gpus": (1,)}, "1", ""),
+    ],
+    ids=["one", "two", "auto", "listed"],
+)
+def test_job_gets_the_least_busy_gpus(options, taken, expected, monkeypatch):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
+    trainer = TrainerSettings("gpu", threads=1, nodes=1, checkpoint_seconds=1, **options)
+    assert share(trainer, taken, jobs=2) == tuple(expected)
 
 
 def test_job_is_stopped_at_joblibs_timeout():

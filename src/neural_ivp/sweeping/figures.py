@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from neural_ivp.drawing.style import COLOURS, GREY, MISS, legend_on_top, new_figure, plain
 from neural_ivp.sweeping.summary import Row, short
@@ -17,7 +17,7 @@ from neural_ivp.sweeping.summary import Row, short
 FLOOR = 1e-17
 _LISTED = 20
 _COLOUR_OF = {"converged": COLOURS[0], "not_converged": MISS}
-_LINE = 28  # characters of a label, beside which a phone still has room for the plot
+_LINE = 34  # characters of a label, beside which a phone still has room for the plot
 
 
 class Drawing(NamedTuple):
@@ -76,7 +76,7 @@ def _errors(rows: Sequence[Row]) -> Drawing:
     errors.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
     errors.xaxis.set_major_locator(LogLocator(numticks=4))
     errors.tick_params(which="minor", bottom=False, labelbottom=False)
-    times.set(xlabel="seconds", yticks=[], axisbelow=True)
+    times.set(xlabel="seconds", xlim=(0, None), yticks=[], axisbelow=True)
     for axes in (errors, times):
         axes.set_ylim(len(rows) - 0.5, -0.5)
     legend_on_top(figure)
@@ -103,6 +103,7 @@ def _curves(rows: Sequence[Row]) -> Drawing:
             variables.add(variable)
             names.add(name)
     costs.set(xlabel="epoch", ylabel="cost")
+    costs.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     if any(np.isfinite(line.get_ydata()).any() for line in costs.lines):
         costs.set_yscale("log")
     paths.set_xlabel(plain(" or ".join(sorted(variables))))
