@@ -2,8 +2,10 @@
 
 import shlex
 import signal
+from datetime import date
 from pathlib import Path
 
+import pytest
 from sweeps.support import result, summary
 
 from neural_ivp.cli import run
@@ -85,6 +87,37 @@ def test_command_of_a_job_gives_the_same_config(training, monkeypatch):
     for row in summary("out"):
         run(shlex.split(row["command"])[1:])
     assert again == [each.config for each in training.jobs]
+
+
+def test_users_config_gives_the_sweep_its_folder_and_a_command_that_repeats_a_job(
+    training, monkeypatch
+):
+    Path("lab").mkdir()
+    Path("lab/mine.yaml").write_text(
+        "defaults: [config, _self_]\nwidth: 24\nhydra:\n  mode: MULTIRUN\n"
+        "  sweep: {dir: 'w${width}-${now:%Y}'}\n  sweeper: {params: {seed: '1,2'}}\n"
+    )
+    run(["--config-dir=lab", "--config-name=mine", "system=harmonic,pendulum"])
+    rows = summary(f"w24-{date.today().year}")
+    assert len(rows) == 4
+    again = []
+    monkeypatch.setattr(job, "run_job", lambda given: again.append(given.config) or 0)
+    assert run(shlex.split(rows[-1]["command"])[1:]) == 0
+    assert again == [training.jobs[int(rows[-1]["job"])].config]
+
+
+@pytest.mark.parametrize(
+    ("samples", "changes", "ranked_by_error"),
+    [
+        ("[0,7.5]", {}, True),
+        ("[0,7.5,9]", {}, False),
+        ("11", {"stopped_by": "stop"}, True),
+    ],
+)
+def test_listed_times_and_a_stop_are_no_early_end(samples, changes, ranked_by_error, training):
+    training.before = lambda job: {"end": 7.5} | changes
+    multirun("activation.rho=5", f"samples={samples}")
+    assert bool(summary("out")[0]["error"]) == ranked_by_error
 
 
 def test_figures_name_jobs_by_their_values_and_keep_orange_for_a_miss(training):

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from neural_ivp._errors import InputError
-from neural_ivp.config.compose import explain, plain
+from neural_ivp.config.compose import explained
 from neural_ivp.config.nested import nest
 from neural_ivp.config.overrides import Override
 from neural_ivp.config.section import Section
@@ -40,7 +39,7 @@ class Cluster:
 
 def read_cluster(config: DictConfig, overrides: Sequence[Override], folder: str | None) -> Cluster:
     """`cluster.key` and `hydra.launcher.key` are two spellings of one setting."""
-    launcher, values = config.hydra.launcher, plain(config).get("cluster")
+    launcher, values = config.hydra.launcher, _resolved(config, "cluster")
     kind = str(launcher._target_).rpartition(".")[2]
     if kind not in _READERS:
         raise InputError(
@@ -71,14 +70,15 @@ def _presets(launcher: DictConfig) -> dict[str, Any]:
     del values["_target_"]
     for key, value in values.items():
         if key != "setup" and "${" in str(value) and not str(value).startswith(_IN_FOLDER):
-            try:
-                found = launcher[key]
-                nested = OmegaConf.is_config(found)
-                values[key] = OmegaConf.to_container(found, resolve=True) if nested else found
-            except OmegaConfBaseException as error:
-                raise explain(error, []) from None
+            values[key] = _resolved(launcher, key)
     # A launcher's own default of 1 is no request for one.
     return {k: v for k, v in values.items() if (k, v) not in (("nodes", 1), ("tasks_per_node", 1))}
+
+
+def _resolved(node: DictConfig, key: str) -> Any:
+    with explained([]):
+        value = node.get(key)
+        return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
 
 
 def _jobs(section: Section, default: int) -> int:

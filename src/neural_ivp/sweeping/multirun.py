@@ -4,17 +4,18 @@ import shlex
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from neural_ivp._errors import InputError
-from neural_ivp.config.compose import groups, load
+from neural_ivp.config.compose import groups, load, load_plain
 from neural_ivp.config.nested import flatten
-from neural_ivp.config.overrides import Override, configure
+from neural_ivp.config.overrides import Override, configure, folder_setting, for_hydra
+from neural_ivp.config.search_path import current
 from neural_ivp.config.section import Section
 from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
@@ -25,28 +26,29 @@ from neural_ivp.sweeping.reservation import gpus_on_each_node, resources
 from neural_ivp.training.demand import idle_gpus
 
 # Hydra's own keys that act on the config of the multirun as a whole.
-_COMPOSED = (
-    *("hydra/sweeper", "hydra.sweeper.", "hydra/launcher"),
-    *("hydra.mode", "hydra.job.name", "hydra.job.chdir"),
-)
+_COMPOSED = ("hydra/sweeper", "hydra.sweeper.", "hydra/launcher", "hydra.job.name")
+_FOLDER = "hydra.sweep.dir"
+_OF_JOB = ("hydra.job.chdir", "hydra.job.name", "hydra.job.config")
 
 
 def compose_multirun(overrides: Sequence[Override]) -> DictConfig:
     """Hydra's config for the multirun as a whole: its sweeper, its launcher and their presets."""
-    passed = []
     for override in overrides:
-        if override.key.startswith(_COMPOSED):
-            passed.append(str(override))
-        elif override.key in groups() and not override.varies():
-            passed.append(f"{override.key}={override.value() or 'null'}")
-        elif override.key.startswith(("hydra.", "hydra/")) and not _is_ours(override.key):
+        key = override.key
+        known = key.startswith((*_COMPOSED, *_OF_JOB, "hydra.launcher.")) or key == _FOLDER
+        if key.startswith(("hydra.", "hydra/")) and not known:
             raise InputError(
                 f"{override}: a multirun has no such setting. Its folder is hydra.sweep.dir, and "
                 "cluster= says where it runs."
             )
-        if override.key.startswith(("hydra", "sweeps", "cluster")) and override.varies():
-            raise InputError(f"{override}: a multirun has one {override.key}. Give one value.")
-    return load(passed)
+        if key.startswith(("hydra", "sweeps", "cluster")) and override.varies():
+            raise InputError(f"{override}: a multirun has one {key}. Give one value.")
+    choices = [o for o in overrides if not o.key.startswith("hydra") and not o.varies()]
+    own = [str(o) for o in overrides if o.key.startswith(_COMPOSED)]
+    config = load([*for_hydra(choices), *own])
+    if OmegaConf.to_container(config.hydra.sweep)["subdir"] != "${hydra.job.num}":  # type: ignore[index, call-overload]
+        raise InputError("hydra.sweep.subdir: job n always runs in the folder n. Leave this out.")
+    return config
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Multirun:
         # The last word on a key stands, so the command line fixes or replaces a file's range.
         given = [*(Override.read(f"{key}={text}") for key, text in params.items()), *overrides]
         last = {override.key: override for override in given}
-        folder = last["hydra.sweep.dir"].value() if "hydra.sweep.dir" in last else None
+        folder = folder_setting([o for o in last.values() if _may_name_folder(o)], _FOLDER)
         cluster = read_cluster(config, [o for o in last.values() if _is_of_cluster(o.key)], folder)
         own = [o for o in last.values() if _is_of_job(o.key)]
         fixed, varied = ([o for o in own if o.varies() is kind] for kind in (False, True))
@@ -100,7 +102,7 @@ class Multirun:
         taken = {"sweeps", "cluster", *(o.key for o in given)}
         if config.get("problem") is not None:
             taken.add("system")
-        defaults = _default_choices()
+        defaults = load_plain([])["hydra"]["runtime"]["choices"]
         given[:0] = (
             Override(group, option)
             for group, option in self.config.hydra.runtime.choices.items()
@@ -108,7 +110,9 @@ class Multirun:
         )
         given += _differences(configure(given)[0], config)
         program = "python train.py" if Path(sys.argv[0]).name == "train.py" else "neural-ivp"
-        return f"{program} {shlex.join(map(str, given))}".strip()
+        if self.config.hydra.mode == RunMode.MULTIRUN:  # by a file, which the command reads too
+            given.append(Override("hydra.mode", "RUN"))
+        return f"{program} {shlex.join([*_search_flags(), *map(str, given)])}".strip()
 
 
 def _batch_size(sweeper: Mapping[Any, Any]) -> int | None:
@@ -117,9 +121,14 @@ def _batch_size(sweeper: Mapping[Any, Any]) -> int | None:
     return Section(sweeper, "hydra.sweeper").integer("max_batch_size", 1, 10**6)
 
 
-@cache
-def _default_choices() -> dict[str, str | None]:
-    return dict(load([]).hydra.runtime.choices)
+def _search_flags() -> Iterator[str]:
+    """The arguments that tell a command where this one found its configs."""
+    found = current()
+    name = None if found.config_name == "config" else found.config_name
+    for flag, value in (("name", name), ("path", found.config_path), ("dir", found.config_dir)):
+        if value:
+            yield f"--config-{flag}={value}"
+    yield from found.overrides
 
 
 def _differences(base: dict[str, Any], wanted: dict[str, Any]) -> Iterator[Override]:
@@ -143,8 +152,11 @@ def _is_of_cluster(key: str) -> bool:
 
 
 def _is_of_job(key: str) -> bool:
-    return key == "hydra.job.chdir" or not key.startswith(("hydra.", "hydra/", "cluster."))
+    return key.startswith(_OF_JOB) or not key.startswith(("hydra.", "hydra/", "cluster."))
 
 
-def _is_ours(key: str) -> bool:
-    return key == "hydra.sweep.dir" or _is_of_cluster(key)
+def _may_name_folder(override: Override) -> bool:
+    """Whether the folder's name may interpolate it. An edit may suit only the varied systems."""
+    key = override.key
+    edits = key.startswith("system.") or override.prefix == "~" or override.text == "null"
+    return key == _FOLDER or (_is_of_job(key) and not edits)

@@ -18,17 +18,19 @@ from typing import Any
 
 import submitit
 from hydra._internal.callbacks import Callbacks
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.singleton import Singleton
-from hydra.types import HydraContext
+from hydra.types import HydraContext, RunMode
 from hydra_plugins.hydra_submitit_launcher import submitit_launcher
 from hydra_plugins.hydra_submitit_launcher.config import BaseQueueConf
 from omegaconf import DictConfig
 
 from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
-from neural_ivp.config.compose import load, loader
+from neural_ivp.config.shipped import CONF
 from neural_ivp.sweeping.ledger import Ledger
 from neural_ivp.sweeping.reservation import resources
 from neural_ivp.sweeping.worker import work
@@ -111,8 +113,10 @@ class SlurmLauncher:
             slurm_srun_args=["--kill-on-bad-exit"],  # or the other ranks wait for a dead one
         )
         launcher = submitit_launcher.SlurmLauncher()
-        config = load([])
-        context = HydraContext(config_loader=loader(), callbacks=Callbacks(config))
+        # The node composes this again. The user's files stay out, since they may change meanwhile.
+        loader = ConfigLoaderImpl(create_config_search_path(str(CONF)))
+        config = loader.load_configuration("config", [], RunMode.RUN)
+        context = HydraContext(config_loader=loader, callbacks=Callbacks(config))
         launcher.setup(hydra_context=context, task_function=_Task(self.ledger), config=config)
         folder = QuotedString(str(self.ledger.folder), Quote.single).with_quotes()
         calls = [

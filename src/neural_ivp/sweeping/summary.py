@@ -44,7 +44,8 @@ def read_row(ledger: Ledger, number: int) -> Row:
     result = ledger.result(number) or Result("unfinished", "It has no result yet.")
     error = result.error_estimate if result.reference_error is None else result.reference_error
     # The error on a part of the interval would flatter a run that gave up early.
-    if result.status != "converged" and not _reaches(folder / "solution.csv", entry.time):
+    whole = result.status == "converged" or result.stopped_by
+    if not whole and not _reaches(folder / "solution.csv", entry):
         error = None
     return Row(number, folder, entry, result, error)
 
@@ -121,10 +122,13 @@ def _is_number(text: str) -> bool:
         return False
 
 
-def _reaches(solution: Path, time: list[float]) -> bool:
+def _reaches(solution: Path, entry: Entry) -> bool:
+    """Whether the file has rows at both ends of the interval, or at all the listed times."""
     try:
         lines = solution.read_bytes().splitlines()
+        if isinstance(listed := entry.config.get("samples"), list):
+            return len(lines) > len(listed)
         ends = sorted(float(line.split(b",")[0]) for line in (lines[1], lines[-1]))
     except (FileNotFoundError, IndexError, ValueError):
         return False
-    return ends == sorted(time)
+    return ends == sorted(entry.time)
