@@ -249,26 +249,26 @@ class Relay(Callback):
 
     def on_fit_start(self, trainer, module):
         if self.state:
-            module.method.load_state_dict(torch.load(io.BytesIO(self.state), weights_only=True))
+            module.stepper.load_state_dict(torch.load(io.BytesIO(self.state), weights_only=True))
 
     def on_train_batch_end(self, trainer, module, outputs, batch, index):
         trainer.should_stop |= index + 1 == self.epochs
 
     def on_train_end(self, trainer, module):
-        torch.save(module.method.state_dict(), buffer := io.BytesIO())
-        self.state, self.finished = buffer.getvalue(), module.method.finished
+        torch.save(module.stepper.state_dict(), buffer := io.BytesIO())
+        self.state, self.finished = buffer.getvalue(), module.stepper.finished
 
 
 @pytest.mark.parametrize("options", [{}, {"optimiser": "adam", "epochs": 15, "width": 8}])
 def test_a_fit_that_is_stopped_again_and_again_ends_as_an_unbroken_one(options):
     problem, settings = prepare(oscillator(), {"reference": "none", **options})
     whole, relay = execute(problem, settings), Relay(epochs=5)
-    legs = [execute(problem, settings, [relay])]
+    runs = [execute(problem, settings, [relay])]
     while not relay.finished:
-        legs.append(execute(problem, settings, [relay]))
-    assert len(legs) > 2
-    assert legs[-1].result.fitted == whole.result.fitted
-    np.testing.assert_array_equal(legs[-1].metrics.rows, whole.metrics.rows)
+        runs.append(execute(problem, settings, [relay]))
+    assert len(runs) > 2
+    assert runs[-1].result.fitted == whole.result.fitted
+    np.testing.assert_array_equal(runs[-1].metrics.rows, whole.metrics.rows)
 
 
 def test_a_runs_files_show_the_fit_and_open_without_the_csv(tmp_path):
@@ -298,7 +298,7 @@ def test_a_runs_files_show_the_fit_and_open_without_the_csv(tmp_path):
         ({"fit": {"gamma": 1}}, {}, "fit: this must be a list"),
         ({"data": None}, {}, "fit: there are no measurements"),
         ({"data": "nowhere.csv"}, {}, "data: nowhere.csv: can't read"),
-        ({"time": [0, 5]}, {}, "data: row .* lies outside time"),
+        ({"time": [0, 0.1]}, {}, "data: row .* lies outside time"),
         ({"time": [0, "30/omega"]}, {}, "time: it depends on omega"),
         (
             {"equations": None, "lagrangian": "x'^2", "initial": {"x": 0}, "final": {"x": 1}},

@@ -1,102 +1,198 @@
-"""What a fit has shown: whether it settled, its standard errors, and what to warn of."""
+"""What a fit has shown: whether it succeeded, χ², the covariance, and what to warn of."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import chdtrc
+from numpy.typing import NDArray
 
 from neural_ivp._arrays import Array
+from neural_ivp._errors import InputError
 from neural_ivp.analysis.result import Result
+from neural_ivp.fitting import diagnostics
 from neural_ivp.fitting.measurements import Measurements
-from neural_ivp.fitting.trial import linearise
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.variation import Variation
 
 _INVISIBLE = 1e-8  # a relative effect on the measurements that is lost in the Jacobian's own error
-_UNLIKELY = 1e-3  # the probability below which chance is no explanation
+_MOST_LISTED = 6  # columns whose RMS residual is printed
 
 
 @dataclass(frozen=True)
 class Conclusion:
-    """The first of `sentences` says why, if the fit has not `settled`."""
+    """The verdict on a problem's measurements. Numbers are absent if the solution fell short.
+
+    Attributes:
+        failure: Why the fit is not converged, however well its equations are solved.
+        notes: Which column became what, and what was left out.
+        chi_square: The sum of the squared residuals, each over its uncertainty if it has one.
+        covariance: Of the fitted values; None for one that the data doesn't determine.
+    """
 
     measurements: Measurements
     fitted: dict[str, float]
-    standard_errors: dict[str, float | None]
-    settled: bool
-    sentences: list[str]
+    notes: tuple[str, ...]
+    failure: str | None = None
+    warnings: tuple[str, ...] = ()
+    chi_square: float | None = None
+    degrees_of_freedom: int | None = None
+    residual_rms: dict[str, float] = field(default_factory=dict)
+    covariance: dict[str, dict[str, float | None]] = field(default_factory=dict)
+
+    @property
+    def standard_errors(self) -> dict[str, float | None]:
+        variances = {name: self.covariance.get(name, {}).get(name) for name in self.fitted}
+        return {name: v if v is None else math.sqrt(v) for name, v in variances.items()}
+
+    @property
+    def statistics(self) -> dict[str, str]:
+        """Labelled lines for a summary."""
+        if self.chi_square is None:
+            return {}
+        rms = [f"{name}: {value:.3g}" for name, value in self.residual_rms.items()]
+        return {
+            "χ²" if self.measurements.stated else "Sum of squares": (
+                f"{self.chi_square:.4g} for {self.degrees_of_freedom} degrees of freedom"
+            ),
+            "RMS residual": ", ".join(rms[:_MOST_LISTED] + ["…"] * (len(rms) > _MOST_LISTED)),
+        }
 
     def amend(self, result: Result) -> Result:
-        """A fit that hasn't settled is not converged, however well its equations are solved."""
-        lead = 0 if self.settled else 1  # the cause of a miss comes first
-        sentences = [*self.sentences[:lead], result.message, *self.sentences[lead:]]
+        """Add the fit to the verdict on the equations. A failure and the warnings come first."""
+        sentences = [self.failure, *self._marked_warnings(), result.message, self._marked_notes()]
+        if self.failure and result.status == "converged":
+            result = replace(result, status="not_converged", cause="fit")
         return replace(
             result,
-            status=result.status if self.settled else "not_converged",
-            message=" ".join(sentences),
+            message=" ".join(filter(None, sentences)),
             fitted=self.fitted or None,
             standard_errors=self.standard_errors or None,
+            chi_square=self.chi_square,
+            covariance=self.covariance or None,
+            residual_rms=self.residual_rms or None,
         )
+
+    def without_remarks(self, message: str) -> str:
+        """An amended message, for a report that shows the warnings and notes apart from it."""
+        for remark in (*self._marked_warnings(), self._marked_notes()):
+            message = message.replace(remark, "")
+        return " ".join(message.split())
+
+    def _marked_warnings(self) -> list[str]:
+        return [f"Warning: {warning[0].lower()}{warning[1:]}" for warning in self.warnings]
+
+    def _marked_notes(self) -> str:
+        return f"Data: {' '.join(self.notes)}"
 
 
 @np.errstate(all="ignore")
 def conclude(
-    guessed: Problem, problem: Problem, trajectory: Trajectory, tolerance: float
+    guessed: Problem,
+    problem: Problem,
+    trajectory: Trajectory,
+    tolerance: float,
+    search_warnings: Sequence[str] = (),
 ) -> Conclusion:
     """Judge the values in `problem` by one more Gauss–Newton step, whatever found them."""
     assert problem.data is not None
-    measurements = Measurements(problem.data, problem.initial_time)
-    variation = Variation(problem, problem.unknowns)
+    measurements, variation = Measurements(problem), Variation(problem, problem.unknowns)
     names = [quantity.name for quantity in problem.unknowns]
     fitted = dict(zip(names, variation.values.tolist(), strict=True))
-    notes = [f"Data: {note}" for note in problem.data.notes]
-    low, high = trajectory.time
-    reached = low <= measurements.times.min() and measurements.times.max() <= high
-    if reached:
-        residuals, jacobian = linearise(
-            variation, trajectory, measurements, len(measurements), True
-        )
-    if not (reached and np.isfinite(jacobian).all() and np.isfinite(residuals @ residuals)):
-        failure = (
-            "The solution doesn't reach all the data, so nothing is fitted. Try other guesses."
-        )
-        sentences = [failure] * bool(names) + notes
-        return Conclusion(measurements, fitted, dict.fromkeys(names), not names, sentences)
+    conclusion = Conclusion(measurements, fitted, tuple(problem.data.describe()))
+    try:
+        residuals, jacobian = _linearise(measurements, variation, trajectory)
+    except InputError as error:
+        if names:
+            return replace(conclusion, failure=f"The fit can't be judged: {error}")
+        return replace(conclusion, warnings=(f"The data can't be compared: {error}",))
 
     scales = np.maximum(np.abs(variation.values), Variation(guessed, guessed.unknowns).scales)
     size = math.sqrt(len(measurements)) * measurements.size
     left, inverse, free = _invert(jacobian * scales, size)
-    spare = len(measurements) - left.shape[1]
+    squares, freedom = float(residuals @ residuals), len(measurements) - left.shape[1]
     variances, uneven = _variances(measurements, residuals, left)
-    errors = scales * np.sqrt(inverse**2 @ variances)
-    # The step that remains, by how far it would move the model at the measurements.
-    remaining = float(np.linalg.norm(residuals @ left))
-    noise = math.sqrt(residuals @ residuals / max(spare, 1))
-    settled = remaining <= max(tolerance * size, 0.02 * noise)
+    covariance = np.outer(scales, scales) * ((inverse * variances) @ inverse.T)
+    vague = np.diag(covariance) > scales**2
+    known = np.outer(~free, ~free) & np.isfinite(covariance)
+    exact = squares <= max((tolerance * size) ** 2, 1e-12 * measurements.total_squares)
 
-    warnings = _about_unknowns(names, free, errors > scales, spare > 0 or measurements.stated)
-    warnings += _about_residuals(measurements, residuals, spare, tolerance * size)
+    warnings = diagnostics.about_unknowns(names, free, vague, freedom > 0 or measurements.stated)
+    if measurements.stated or not exact:
+        warnings += diagnostics.about_residuals(measurements, residuals, freedom)
     if uneven:
-        warnings.append("the columns scatter unequally. State uncertainties, to weigh them.")
-    sentences = [f"Warning: {warning}" for warning in warnings] + notes
-    if not settled:
-        sentences.insert(
-            0,
-            "The fit has not settled: its values are not yet a minimum of the sum of squares. "
-            "Try more epochs, or better guesses.",
+        warnings.append("The columns scatter unequally. State uncertainties, to weigh them.")
+    failure = None
+    if names:
+        few = not exact and freedom < 8 * len(names)
+        warnings += [*search_warnings] or diagnostics.about_sampling(
+            measurements, problem, trajectory, few
         )
-    known = ~free & np.isfinite(errors)
-    standard_errors = {
-        n: e if k else None for n, e, k in zip(names, errors.tolist(), known, strict=True)
-    }
-    return Conclusion(measurements, fitted, standard_errors, settled, sentences)
+        failure = _unsettled(residuals, left, freedom, tolerance * size)
+        if not (failure or exact):
+            failure = _worse_than_constant(measurements, squares, freedom)
+    unweighted = residuals / measurements.weights
+    rms = measurements.rms_by_column(unweighted).tolist()
+    return replace(
+        conclusion,
+        failure=failure,
+        warnings=tuple(warnings),
+        chi_square=squares if measurements.stated else float(unweighted @ unweighted),
+        degrees_of_freedom=freedom,
+        residual_rms=dict(zip(measurements.names, rms, strict=True)),
+        covariance={
+            name: {other: c if k else None for other, c, k in zip(names, row, ok, strict=True)}
+            for name, row, ok in zip(names, covariance.tolist(), known, strict=True)
+        },
+    )
 
 
-def _invert(jacobian: Array, size: float) -> tuple[Array, Array, np.ndarray]:
+def _linearise(
+    measurements: Measurements, variation: Variation, trajectory: Trajectory
+) -> tuple[Array, Array]:
+    """The weighted residuals and their Jacobian. Raises `InputError` if they have no values."""
+    low, high = trajectory.time
+    if measurements.times.min() < low or high < measurements.times.max():
+        if trajectory.stopped_by:
+            raise InputError(
+                f"the event {trajectory.stopped_by} ends the run before the last measurement. "
+                "Remove it, or end time before it so as to leave the later rows out."
+            )
+        raise InputError("the solution doesn't reach all the measurements. Try other guesses.")
+    residuals, jacobian = measurements.linearise(variation, trajectory, len(measurements), True)
+    if not (np.isfinite(jacobian).all() and np.isfinite(residuals @ residuals)):
+        raise InputError("the model is not finite at all the measurements. Try other guesses.")
+    return residuals, jacobian
+
+
+def _unsettled(residuals: Array, left: Array, freedom: int, negligible: float) -> str | None:
+    """Measure the step that remains by how far it would move the model at the measurements."""
+    remaining = float(np.linalg.norm(residuals @ left))
+    if remaining <= max(negligible, 0.02 * math.sqrt(residuals @ residuals / max(freedom, 1))):
+        return None
+    return (
+        "The fit has not settled: its values are not yet a minimum of the sum of squares. Try "
+        "more epochs, or better guesses."
+    )
+
+
+def _worse_than_constant(measurements: Measurements, squares: float, freedom: int) -> str | None:
+    """A fit within the stated uncertainties passes even so: its data is nearly constant."""
+    if squares <= (1 + 1e-6) * measurements.total_squares:
+        return None
+    if measurements.stated and not diagnostics.exceeds_uncertainties(squares, freedom):
+        return None
+    return (
+        f"The fit is worse than a constant: its sum of squares is "
+        f"{squares / measurements.total_squares:.3g} times that of the data about its mean. "
+        + diagnostics.ADVICE
+    )
+
+
+def _invert(jacobian: Array, size: float) -> tuple[Array, Array, NDArray[np.bool_]]:
     """A basis of the Jacobian's range, its pseudo-inverse, and which unknowns it leaves free."""
-    # Each unknown's own effect is the measure: in chaos one can outweigh another by any factor.
+    # The columns are normalised first, since in chaos one can outweigh another by any factor.
     effects = np.linalg.norm(jacobian, axis=0)
     effects = np.where(effects > _INVISIBLE * size, effects, np.inf)
     left, sizes, right = np.linalg.svd(jacobian / effects, full_matrices=False)
@@ -106,66 +202,14 @@ def _invert(jacobian: Array, size: float) -> tuple[Array, Array, np.ndarray]:
 
 
 def _variances(measurements: Measurements, residuals: Array, left: Array) -> tuple[Array, bool]:
-    """Each weighted reading's variance, and whether it had to be estimated column by column."""
+    """Each weighted value's variance, and whether it had to be estimated column by column."""
     if measurements.stated:
         return np.ones(len(measurements)), False
-    spare = measurements.by_column(1 - (left**2).sum(axis=1))
+    freedom = measurements.by_column(1 - (left**2).sum(axis=1))
     squares = measurements.by_column(residuals**2)
-    pooled = squares.sum() / spare.sum() if spare.sum() > 0.5 else math.nan
-    if len(spare) > 1 and spare.min() > 2 and pooled > (1e-7 * measurements.size) ** 2:
-        bartlett = spare @ np.log(pooled * spare / squares)
-        if chdtrc(len(spare) - 1, bartlett) < _UNLIKELY:
-            return (squares / spare)[measurements.column], True
+    pooled = squares.sum() / freedom.sum() if freedom.sum() > 0.5 else math.nan
+    if len(freedom) > 1 and freedom.min() > 2 and pooled > (1e-7 * measurements.size) ** 2:
+        bartlett = freedom @ np.log(pooled * freedom / squares)
+        if diagnostics.chi_square_tail(len(freedom) - 1, bartlett) < diagnostics.UNLIKELY:
+            return (squares / freedom)[measurements.column], True
     return np.full(len(measurements), pooled), False
-
-
-def _about_unknowns(
-    names: list[str], free: np.ndarray, vague: np.ndarray, noise_known: bool
-) -> list[str]:
-    def listed(which: np.ndarray) -> str:
-        return ", ".join(name for name, chosen in zip(names, which, strict=True) if chosen)
-
-    warnings = []
-    if free.any():
-        warnings.append(
-            f"the data can't determine {listed(free)}: other values fit just as well. Remove "
-            f"{'one' if free.sum() > 1 else 'it'} from fit, or measure more."
-        )
-    if (vague := vague & ~free).any():
-        warnings.append(
-            f"the data can't determine {listed(vague)} to within its own size. Measure more, or "
-            "fit fewer unknowns."
-        )
-    if names and not noise_known:
-        warnings.append(
-            "no reading is left over to show the noise, so there are no standard errors. State "
-            "uncertainties, or measure more."
-        )
-    return warnings
-
-
-def _about_residuals(
-    measurements: Measurements, residuals: Array, spare: int, exact: float
-) -> list[str]:
-    """`exact` is the length of residuals that the solution's own error would explain."""
-    sum_of_squares, advice = (
-        float(residuals @ residuals),
-        "Check the model, the guesses and the units.",
-    )
-    if measurements.stated:
-        ratio = sum_of_squares / max(spare, 1)
-        if ratio > 1.5 and chdtrc(max(spare, 1), sum_of_squares) < _UNLIKELY:
-            return [
-                f"the fit is far worse than the stated uncertainties allow: χ² is "
-                f"{sum_of_squares:.4g} for {spare} degrees of freedom, so the standard errors are "
-                f"too small. {advice}"
-            ]
-    elif sum_of_squares > max(exact**2, 1e-12 * len(measurements) * measurements.spread**2):
-        if sum_of_squares > 0.5 * len(measurements) * measurements.spread**2:
-            return [f"the fit is poor: it explains under half of the data's variance. {advice}"]
-        if measurements.serial_correlation(residuals) > 3.5:
-            return [
-                "the residuals follow a pattern, unlike noise, so the standard errors are too "
-                f"small. {advice}"
-            ]
-    return []

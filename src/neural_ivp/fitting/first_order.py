@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,7 +10,7 @@ from neural_ivp._errors import InputError
 from neural_ivp.config.settings import OptimiserSettings
 from neural_ivp.fitting.measurements import Measurements
 from neural_ivp.fitting.transform import Transform
-from neural_ivp.problem import Problem
+from neural_ivp.fitting.unknowns import differentiable, with_unknowns
 from neural_ivp.problem.variation import Variation
 from neural_ivp.solvers.cost import Weighting
 from neural_ivp.solvers.grid import TimeGrid
@@ -21,7 +20,7 @@ from neural_ivp.solvers.stepper import Outcome
 
 _FIRST, _LAST = 10.0, 0.01  # w, for each τ of the interval
 _RESCALE_EVERY = 50  # epochs
-_HASTE = 10.0  # the unknowns' learning rate, over the weights'
+_FASTER = 10.0  # the unknowns' learning rate, over the weights'
 
 
 class FirstOrderWithData(FirstOrder):
@@ -34,37 +33,37 @@ class FirstOrderWithData(FirstOrder):
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         problem, judge = self.problem, self.judge
         assert problem.data is not None
-        self.judge = lambda trajectory, problem=None: judge(trajectory, self._fitted())
-        self._measurements = measurements = Measurements(problem.data, problem.initial_time)
-        self._guessed = self._present = Variation(problem, problem.unknowns)
-        self._transform = Transform(self._guessed)
+        self.judge = lambda trajectory, problem=None: judge(trajectory, self._present)
+        self._measurements = measurements = Measurements(problem)
+        self._present = problem  # with the unknowns as they now are
+        self._transform = Transform.of(Variation(problem, problem.unknowns))
         self._u = self._tensor(self._transform.guess).requires_grad_()
         self._measured = self._tensor(measurements.values)[:, None]
         self._weights = self._tensor(measurements.weights / measurements.size)[:, None]
         self._data_inputs = self._tensor(
             (measurements.times - problem.initial_time) / problem.scales.time
         )
+        self._data_times = self._tensor(measurements.times)
         self._tau = problem.scales.time
         return super().prepare(grid)
 
     def other_groups(self) -> list[tuple[OptimiserSettings, list[Tensor]]]:
-        """An unknown must cover alone a distance that thousands of weights share."""
+        """The unknowns learn faster, since each moves alone while the weights move together."""
         shared = self.settings.optimiser
-        return [(replace(shared, lr=_HASTE * (shared.lr or 0.0)), [self._u])]
+        return [(replace(shared, lr=_FASTER * (shared.lr or 0.0)), [self._u])]
 
     def evaluate(self, masks: Tensor | None = None) -> Evaluation:
         inputs = torch.cat((self.inputs, self._data_inputs.to(self.inputs)))
-        outputs, at_data = self.networks(inputs, masks).split(
-            (len(self.inputs), len(self._measurements)), -1
+        jets, at_start, at_data = (self.networks(inputs, masks) * self._units).split(
+            (len(self._times), 1, len(self._measurements)), -1
         )
-        _, equation, initial, state = self.evaluate_outputs(outputs)
-        # The force takes its parameters as plain numbers, so a zero change carries the gradient.
-        slopes = self._tensor(self._transform.slopes(self._u.numpy(force=True)))
-        change = slopes * (self._u - self._u.detach())
-        by_unknowns = self._present.force(self.times, state.numpy(force=True))
-        equation = equation - self._tensor(by_unknowns) @ change
-        initial = initial - (self._tensor(self._present.initial) @ change)[:, None]
-        model = self._measurements.pick((at_data * self._units).transpose(2, 3))
+        slopes = self._transform.slopes(self._u.numpy(force=True))
+        dynamics, start = differentiable(self._present, self._u, slopes)
+        state = self.layout.state(jets)
+        equation = self.layout.highest(jets) - dynamics.force(self._times, state)
+        initial = self.layout.state(at_start).squeeze(-1) - start[:, None]
+        curves = self._measurements.curves(dynamics, self._data_times, at_data)
+        model = self._measurements.pick(curves.transpose(1, 2))
         sum_of_squares = (self._weights * (model - self._measured)).square().mean(dim=0).sum()
         return Evaluation(
             self._cost(equation, initial) + self._weight() * sum_of_squares,
@@ -81,10 +80,10 @@ class FirstOrderWithData(FirstOrder):
         except InputError:  # the problem has no meaning with these values, so the last ones stay
             self._u.data.copy_(before)
         if self.epoch % _RESCALE_EVERY == 0:
-            self._rescale(self._present.problem.scales.time)
+            self._rescale(self._present.scales.time)
 
     def outcome(self) -> Outcome:
-        return replace(super().outcome(), fitted=self._fitted())
+        return replace(super().outcome(), fitted=self._present)
 
     def state_dict(self) -> dict[str, Any]:
         return super().state_dict() | {"unknowns": self._u.detach(), "tau": self._tau}
@@ -96,7 +95,7 @@ class FirstOrderWithData(FirstOrder):
         self._rescale(state["tau"])
 
     def _rescale(self, tau: float) -> None:
-        """The equations weigh τ⁴, so the τ of a guess that is off by 3 misweighs them 81-fold."""
+        """Update the cost's time scale τ, which follows the unknowns and weighs in as τ⁴."""
         weighting = Weighting(self.problem, self.settings.cost)
         self._tau, self.cost = tau, weighting.cost(tau, self.problem.scales.lengths, self.weights)
         self.share(self.ranks)
@@ -107,12 +106,7 @@ class FirstOrderWithData(FirstOrder):
         return (last - first) / self._tau * _FIRST * (_LAST / _FIRST) ** done
 
     def _adopt(self) -> None:
-        """Give the force and the initial values the unknowns as they now are."""
+        """Give the problem the unknowns' new values."""
         values = self._transform.values(self._u.numpy(force=True))
-        problem = self._guessed.at(values, self.problem.time)
-        self._present = Variation(problem, self._guessed.quantities)
-        self._dynamics = problem.dynamics
-        self._start = self._tensor(np.array(problem.initial))[:, None]
-
-    def _fitted(self) -> Problem:
-        return self._guessed.at(self._present.values)
+        self._present = with_unknowns(self.problem, values)
+        self._dynamics = self._present.dynamics

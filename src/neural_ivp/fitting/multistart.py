@@ -1,177 +1,203 @@
-"""Find the best minimum of the sum of squares, from guesses that may be far off.
-
-A wrong frequency has a local minimum for every period by which it slips over the data. So a
-descent begins on the measurements nearest to the initial time, and takes in the others by stages.
-Where that ends in a doubtful fit, it is repeated from other starts around the guess.
-"""
+"""Find the least sum of squares from guesses that may be far off, by descents from many starts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.special import chdtrc
 
 from neural_ivp._arrays import Array
+from neural_ivp.fitting.continuation import EXACT, by_stages, direct, precise
+from neural_ivp.fitting.diagnostics import chi_square_tail
 from neural_ivp.fitting.measurements import Measurements
+from neural_ivp.fitting.scans import REACH, felt, radians, scan_decades, scan_phase
 from neural_ivp.fitting.transform import Transform
-from neural_ivp.fitting.trial import Asking, TrialRequest
-from neural_ivp.fitting.trust_region import Point, TrustRegion
-from neural_ivp.problem.variation import Variation
+from neural_ivp.fitting.trial import ROUGH, Requests, TrialRequest
+from neural_ivp.fitting.trust_region import Point
 
-ROUGH, PRECISE = 1e-8, 1e-11  # the accuracy of a trial's windows
-
-_STARTS = 40
-_CONFIRMATIONS = 4  # starts that must agree on a doubtful fit
-_REACH = 1.4  # of the starts, in the transform: a factor of four either way
-_EXACT = 1e-5  # residuals this small, beside the data's spread, are the rough trials' own error
-_NEAR = 0.3  # a guess that is this close needs no stages
-_CLOSE = 0.15  # residuals this small are hardly those of a wrong minimum
+_EARLY_STARTS, _STARTS = 6, 40  # scattered round the guess: before the scans, and in all
+_SCAN_STARTS = 10  # from each scan
+_CONFIRMATIONS = 4  # descents that must end in the best minimum, if it leaves doubt
+_NEAR = 0.3  # relative residuals below which a guess needs no continuation
+_FAR = 100.0  # relative residuals above which its order of magnitude is wrong
+_CLOSE = 0.15  # relative residuals below which a minimum is unlikely to be a wrong one
+_RIVAL = 6.0  # the difference in χ² within which the data can't decide between two minima
 
 
 class Multistart:
-    """`values` holds the best that `run` has found so far."""
+    """`values` holds the best values that `run` has found so far."""
 
-    def __init__(self, variation: Variation, measurements: Measurements) -> None:
-        self.transform, self.measurements = Transform(variation), measurements
-        self.values = variation.values
-        self._constants = np.array([q.component is None for q in variation.quantities])
+    def __init__(self, transform: Transform, measurements: Measurements, guess: Array) -> None:
+        self.values = self._guess = guess
+        self._transform, self._measurements = transform, measurements
+        self._freedom = len(measurements) - len(guess)
+        self._total = measurements.total_squares
+        self._minima: list[Point] = []
         self._best: Point | None = None
-        self._spread = math.sqrt(len(measurements)) * measurements.spread
 
-    def run(self) -> Asking[None]:
-        guess, count = self.transform.guess, len(self.measurements)
-        first = yield TrialRequest(self.values, count)
-        if first and math.sqrt(first.sum_of_squares) < _NEAR * self._spread:
-            self._offer((yield from self._descent(count, guess, 0.0).go_on(guess, first)))
-        agreed = 0
-        for start in self._starts():
-            if self._convincing() or agreed >= _CONFIRMATIONS:
+    def run(self) -> Requests[None]:
+        transform, measurements = self._transform, self._measurements
+        first = yield TrialRequest(self.values, len(measurements))
+        if first and first.sum_of_squares < _NEAR**2 * self._total:
+            self._offer(
+                (yield from direct(transform, measurements).descend(transform.guess, first))
+            )
+        far = first is not None and first.sum_of_squares > _FAR**2 * self._total
+        yield from self._from_scatter(range(0 if far else _EARLY_STARTS))
+        for _ in range(3):  # each round can correct one more constant
+            if not (yield from self._from_other_decades(first.attempts if first else 0)):
                 break
-            before = self._best
-            found = yield from self._by_stages(start)
-            self._offer(found)
-            if found and before and self._alike(found, before):
-                agreed += self._explains(found)
-            elif self._best is not before:
-                agreed = 1
+        plentiful = self._freedom >= 8 * len(self.values) and not self._undersampled()
+        if not (self._convincing() or (self._confirmed() and plentiful)):
+            yield from self._from_phase_scan()
+        if self._least() > _CLOSE**2 * self._total or plentiful:
+            yield from self._from_scatter(range(0 if far else _EARLY_STARTS, _STARTS))
         if self._best:
-            yield from self._restore_signs(self._best)
-            yield from self._polish(self._best)
+            best = yield from self._restore_signs(self._best)
+            descent = precise(best.transform, measurements)
+            if found := (yield from descent.run(best.ahead(0.01))):
+                self.values = found.transform.values(found.ahead(1e-3))
 
-    def _starts(self) -> Iterator[Array]:
-        """The guess; then, in turn, a point of an even scatter round it, and one near the best."""
-        guess = self.transform.guess
-        yield guess
+    def rival(self) -> Array | None:
+        """The values at another minimum that fits about as well as the best, if one was seen."""
+        if (best := self._best) is None:
+            return None
+        variance, most = 1.0, best.sum_of_squares + _RIVAL
+        if not self._measurements.stated:
+            freedom = max(self._freedom, 1)
+            variance = max(best.sum_of_squares / freedom, EXACT**2 * self._total)
+            most = freedom * variance * math.exp(_RIVAL / freedom)
+        jacobian = best.trial.triangle[:, :-1]
+        sizes = np.linalg.svd(jacobian * best.transform.slopes(best.u), compute_uv=False)
+        if len(sizes) < len(best.u) or sizes[-1] < 1e-6 * sizes[0]:
+            return None  # a whole valley fits as well, which has its own warning
+        for other in sorted(self._minima, key=lambda point: point.sum_of_squares):
+            unsigned = np.copysign(other.values, best.values)
+            change = np.where(best.transform.constants, unsigned, other.values) - best.values
+            distinct = np.sum((jacobian @ change) ** 2) > 100 * variance + 1e-4 * self._total
+            if distinct and other.remaining is not None and other.sum_of_squares <= most:
+                return other.values
+        return None
+
+    def _from_scatter(self, indices: Iterable[int]) -> Requests[None]:
+        for start in self._scatter(indices):
+            if self._convincing() or self._confirmed():
+                return
+            yield from self._by_stages(self._transform, start)
+
+    def _from_other_decades(self, attempts: int) -> Requests[bool]:
+        """Look for constants of the wrong order of magnitude. Returns whether it found any.
+
+        If the best fit is poor, all are suspect; otherwise only those that have no effect on it.
+        """
+        transform, best, before = self._transform, self._best, self._least()
+        which = transform.constants
+        if best and self._explains(best):
+            transform = best.transform.centred(best.values)
+            which = which & ~felt(transform, transform.guess, best.trial, self._measurements)
+        if self._convincing():
+            return False
+        starts = yield from scan_decades(transform, self._measurements, which, attempts)
+        for tried, start in enumerate(starts[:_SCAN_STARTS], 1):
+            yield from self._by_stages(start.transform, start.u)
+            if self._convincing() or (tried >= 3 and self._best and self._explains(self._best)):
+                break
+        if self._best is None or self._least() >= 0.5 * before:
+            return False
+        self._transform = self._best.transform
+        return True
+
+    def _from_phase_scan(self) -> Requests[None]:
+        starts = yield from scan_phase(self._transform, self._measurements)
+        for start in starts[:_SCAN_STARTS]:
+            self._offer((yield from direct(start.transform, self._measurements).run(start.u)))
+            if self._convincing():
+                return
+
+    def _by_stages(self, transform: Transform, start: Array) -> Requests[None]:
+        self._offer((yield from by_stages(transform, self._measurements, start, self._least())))
+
+    def _scatter(self, indices: Iterable[int]) -> Iterator[Array]:
+        """Points of an even scatter round the guess, which is point 0. Some are near the best."""
+        transform = self._transform
         golden = 2.0  # the root of x^(d+1) = x + 1, whose powers spread points evenly in a cube
         for _ in range(40):
-            golden = (1 + golden) ** (1 / (len(guess) + 1))
-        for index in range(1, _STARTS):
-            offset = 2 * ((0.5 + index * golden ** -np.arange(1.0, len(guess) + 1)) % 1) - 1
-            if index % 4 or self._best is None:
-                yield guess + _REACH * offset
+            golden = (1 + golden) ** (1 / (len(self.values) + 1))
+        for index in indices:
+            offset = 2 * ((0.5 + index * golden ** -np.arange(1.0, len(self.values) + 1)) % 1) - 1
+            if index % 4 or not index or self._best is None:
+                yield transform.guess + REACH * offset
             else:
-                yield self._best.u + 0.2 * offset
+                yield transform.coordinates(self._best.values) + 0.2 * offset
 
-    def _by_stages(self, start: Array) -> Asking[Point | None]:
-        """Each stage is pulled towards `start`, so that a few noisy values can't lead it far."""
-        measurements, total = self.measurements, len(self.measurements)
-        least = 1.0 if measurements.stated else _EXACT * measurements.spread
-        noise = max(least, 0.1 * measurements.spread)
-        u, done = start, int(np.searchsorted(measurements.distances, 0.0, side="right"))
-        count = self._next_stage(done, 1.0)
-        while True:
-            found = yield from self._descent(count, start, noise).run(u)
-            if found is None:  # the solution didn't get that far
-                if count <= self._next_stage(done, 1.0):
-                    return None
-                count = max((done + count) // 2, self._next_stage(done, 1.0))
-                continue
-            if (
-                self._best
-                and found.trial.sum_of_squares
-                > 1.5 * self._best.trial.sum_of_squares + 10 * noise**2
-            ):
-                return None  # more measurements can only add to it
-            if count == total:
-                return (yield from self._descent(total, start, 0.0).go_on(found.u, found.trial))
-            if (spare := count - len(u)) > 2:
-                noise = max(least, noise / 2, math.sqrt(found.trial.sum_of_squares / spare))
-            u, done = found.u, count
-            count = self._next_stage(done, 1.5 if found.steps else 2.0)
-
-    def _next_stage(self, done: int, growth: float) -> int:
-        """How many lie within `growth` times the distance covered; at least one more time's."""
-        distances = self.measurements.distances
-        if done == len(distances):
-            return done
-        reach = max(distances[done], growth * distances[max(done - 1, 0)])
-        return int(np.searchsorted(distances, reach, side="right"))
-
-    def _descent(self, count: int, anchor: Array, noise: float) -> TrustRegion:
-        """With `noise` it is a stage, which need only come within a standard error of its end."""
-        floor = ROUGH * self._spread
-        if noise:
-            return TrustRegion(self.transform, count, anchor, noise, 0.0, 0.5 * noise**2, floor, 10)
-        return TrustRegion(self.transform, count, anchor, 0.0, 1e-3, (100 * floor) ** 2, floor, 30)
+    def _least(self) -> float:
+        return self._best.sum_of_squares if self._best else math.inf
 
     def _offer(self, point: Point | None) -> None:
-        if point and (
-            self._best is None or point.trial.sum_of_squares < self._best.trial.sum_of_squares
-        ):
-            self._best, self.values = point, self.transform.values(point.u)
+        """Of minima that are equally deep, as aliases are, the nearest to the guess is best."""
+        if point is None:
+            return
+        self._minima.append(point)
+        deepest = min(self._minima, key=lambda each: each.sum_of_squares)
+        ties = [each for each in self._minima if self._alike(each, deepest)]
+        self._best = min(ties, key=self._distance)
+        self.values = self._best.values
+
+    def _distance(self, point: Point) -> float:
+        sizes = np.abs(point.values) + 1e-3 * point.transform.knees
+        guessed = np.abs(self._guess) + 1e-3 * point.transform.knees
+        return float(np.abs(np.log(sizes / guessed))[point.transform.constants].sum())
 
     def _alike(self, one: Point, other: Point) -> bool:
-        sums = one.trial.sum_of_squares, other.trial.sum_of_squares
-        return math.isclose(*sums, rel_tol=5e-3, abs_tol=(_EXACT * self._spread) ** 2)
+        sums = one.sum_of_squares, other.sum_of_squares
+        return math.isclose(*sums, rel_tol=5e-3, abs_tol=EXACT**2 * self._total)
 
     def _explains(self, point: Point) -> bool:
-        """Starts also agree on a fit that gives up, by damping out what it can't follow."""
-        return point.trial.sum_of_squares < 0.2 * self._spread**2
+        """Whether the fit accounts for most of the data's variance."""
+        return point.sum_of_squares < 0.2 * self._total
+
+    def _confirmed(self) -> bool:
+        """Whether several descents have found the best minimum.
+
+        A poor minimum doesn't count: many starts end by damping the model to zero.
+        """
+        if self._best is None or not self._explains(self._best):
+            return False
+        return sum(self._alike(each, self._best) for each in self._minima) >= _CONFIRMATIONS
+
+    def _undersampled(self) -> bool:
+        """Whether the best fit may oscillate about as fast as it was measured, or faster."""
+        if (best := self._best) is None:
+            return False
+        return radians(best.transform, best.u, best.trial) > 0.5 * len(self._measurements)
 
     def _convincing(self) -> bool:
-        """Whether the best fit leaves only noise, and little of it."""
+        """Whether the best fit leaves only a little noise, in too many values to be by chance."""
         if self._best is None:
             return False
-        trial, spare = self._best.trial, len(self.measurements) - len(self.values)
-        relative = math.sqrt(trial.sum_of_squares) / self._spread
-        if relative < _EXACT:
+        trial = self._best.trial
+        relative = math.sqrt(trial.sum_of_squares / self._total)
+        if relative < EXACT:
             return True
-        if self.measurements.stated:
-            return (
-                bool(chdtrc(max(spare, 1), trial.sum_of_squares) > 0.005) and relative < 3 * _CLOSE
-            )
-        return relative < _CLOSE and trial.correlation < 2.5 and spare >= 3 * len(self.values)
+        if self._freedom < 3 * len(self.values) or self._undersampled():
+            return False
+        if self._measurements.stated:
+            plausible = chi_square_tail(self._freedom, trial.sum_of_squares) > 0.005
+            return plausible and relative < 3 * _CLOSE
+        return relative < _CLOSE and trial.correlation < 2.5
 
-    def _restore_signs(self, best: Point) -> Asking[None]:
+    def _restore_signs(self, best: Point) -> Requests[Point]:
         """Where the sign of a constant is immaterial, as for ω in ω², keep that of its guess."""
-        flipped = self._constants & (best.u * self.transform.guess < 0)
+        transform = best.transform
+        flipped = transform.constants & (best.u * transform.guess < 0)
         singly = np.diag(flipped)[flipped] if flipped.sum() > 1 else []
         for which in [flipped, *singly] if flipped.any() else []:
-            u = np.where(which, np.copysign(best.u, self.transform.guess), best.u)
+            u = np.where(which, np.copysign(best.u, transform.guess), best.u)
             if (u == best.u).all():
                 continue
             allowed = 100 + 2 * best.trial.attempts
-            trial = yield TrialRequest(
-                self.transform.values(u), len(self.measurements), False, allowed
-            )
-            margin = 1e-6 * best.trial.sum_of_squares + (ROUGH * self._spread) ** 2
-            if trial and trial.sum_of_squares <= best.trial.sum_of_squares + margin:
-                self._best = best = Point(u, trial)
-                self.values = self.transform.values(u)
-
-    def _polish(self, best: Point) -> Asking[None]:
-        """Go on with precise trials, to a thousandth of a standard error or to their own error."""
-        count, floor = len(self.measurements), PRECISE * self._spread
-        descent = TrustRegion(
-            self.transform,
-            count,
-            best.u,
-            0.0,
-            1e-6 / count,
-            floor**2,
-            100 * floor,
-            50,
-            precise=True,
-        )
-        if found := (yield from descent.run(best.ahead(0.01))):
-            self.values = self.transform.values(found.ahead(1e-3))
+            trial = yield TrialRequest(transform.values(u), len(self._measurements), False, allowed)
+            margin = 1e-6 * best.sum_of_squares + ROUGH**2 * self._total
+            if trial and trial.sum_of_squares <= best.sum_of_squares + margin:
+                self._best = best = Point(transform, u, trial)
+                self.values = best.values
+        return best

@@ -1,4 +1,4 @@
-"""What the search asks of the networks, and what it gets back."""
+"""A trial is one solve with given values of the unknowns, reduced to what least squares needs."""
 
 import math
 from collections.abc import Generator
@@ -7,63 +7,58 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from neural_ivp._arrays import Array
-from neural_ivp.analysis.sensitivity import sensitivities
 from neural_ivp.fitting.measurements import Measurements
-from neural_ivp.networks.trajectory import Trajectory
-from neural_ivp.problem.variation import Variation
+
+ROUGH, PRECISE = 1e-8, 1e-11  # the accuracy of a trial's windows
 
 
 class TrialRequest(NamedTuple):
-    """Solve with these values, as far as so many of the first measurements reach."""
+    """Solve with these values, far enough to cover the first `rows` measurements."""
 
     values: Array
-    measurements: int
+    rows: int
     precise: bool = False
     most_attempts: float = math.inf  # at windows
 
 
 class Trial(NamedTuple):
-    """All that least squares needs of the residuals r and their Jacobian J, in a small matrix."""
+    """The residuals r and their Jacobian J, compressed to a small matrix."""
 
     triangle: Array  # R in [J r] = QR
-    correlation: float  # of neighbouring residuals, if the trial covers all the measurements
-    attempts: int
+    correlation: float  # of neighbouring residuals; NaN unless the trial covers all the data
+    amplitude: float  # the norm of the weighted model about its columns' means; NaN likewise
+    attempts: int  # at windows
 
     @property
     def sum_of_squares(self) -> float:
-        """The sum of the squared residuals."""
         return float(self.triangle[:, -1] @ self.triangle[:, -1])
+
+    @property
+    def effects(self) -> Array:
+        """The norms of the Jacobian's columns."""
+        return np.asarray(np.linalg.norm(self.triangle[:, :-1], axis=0))
 
 
 T = TypeVar("T")
-Asking = Generator[TrialRequest, Trial | None, T]
-"""Yields requests, and is sent None for one that can't be solved. It leaves the solving to its
-caller, which can then stop between any two windows, and resume by sending the same trials again."""
+Requests = Generator[TrialRequest, Trial | None, T]
+"""A search that yields requests and is sent each one's trial, or None if it can't be solved.
 
-
-def linearise(
-    variation: Variation,
-    trajectory: Trajectory,
-    measurements: Measurements,
-    count: int,
-    refine: bool = False,
-) -> tuple[Array, Array]:
-    """The first `count` weighted residuals, and their Jacobian (count, quantities)."""
-    times = measurements.times[:count]
-    derivatives = measurements.pick(sensitivities(variation, trajectory, times, refine))
-    return measurements.residuals(trajectory(times)), measurements.weights[
-        :count, None
-    ] * derivatives
+The caller does the solving. So it can stop between any two windows, and resume by sending the
+same trials again.
+"""
 
 
 @np.errstate(all="ignore")
 def summarise(
     measurements: Measurements, residuals: Array, jacobian: Array, attempts: int
 ) -> Trial | None:
-    """None if the solution has strayed too far for its squares to mean anything."""
+    """None if the residuals or their derivatives are too large to square."""
     matrix = np.column_stack((jacobian, residuals))
     if not (np.isfinite(matrix).all() and np.abs(residuals).max() < 1e50 * measurements.size):
         return None
-    whole = len(residuals) == len(measurements)
-    correlation = measurements.serial_correlation(residuals) if whole else math.nan
-    return Trial(np.asarray(np.linalg.qr(matrix, mode="r")), correlation, attempts)
+    correlation = amplitude = math.nan
+    if len(residuals) == len(measurements):
+        correlation = measurements.serial_correlation(residuals)
+        model = measurements.values + residuals / measurements.weights
+        amplitude = float(np.linalg.norm(measurements.about_means(model)))
+    return Trial(np.asarray(np.linalg.qr(matrix, mode="r")), correlation, amplitude, attempts)

@@ -1,5 +1,6 @@
 """Levenberg–Marquardt in a trust region, over the unknowns of a fit."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,72 +8,92 @@ import numpy as np
 
 from neural_ivp._arrays import Array
 from neural_ivp.fitting.transform import Transform
-from neural_ivp.fitting.trial import Asking, Trial, TrialRequest
+from neural_ivp.fitting.trial import Requests, Trial, TrialRequest
 
 _WIDEST = 1.0  # step in the transform: a constant changes by a factor of e at most
 _NARROWEST = 1e-9
 
 
 class Point(NamedTuple):
+    """Where a descent has ended."""
+
+    transform: Transform
     u: Array
     trial: Trial
-    remaining: Array | None = None  # the step that wasn't worth a trial; None if it gave up
+    remaining: Array | None = None  # the last step, too small to try; None without convergence
     steps: int = 0
 
+    @property
+    def values(self) -> Array:
+        return self.transform.values(self.u)
+
+    @property
+    def sum_of_squares(self) -> float:
+        return self.trial.sum_of_squares
+
     def ahead(self, longest: float) -> Array:
-        """Take the remaining step on trust, if it is short."""
-        short = self.remaining is not None and np.abs(self.remaining).max() < longest
-        return self.u + self.remaining if short else self.u  # type: ignore[operator]
+        """Add the remaining step to u without trying it, if it is shorter than `longest`."""
+        if self.remaining is not None and np.abs(self.remaining).max() < longest:
+            return self.u + self.remaining
+        return self.u
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TrustRegion:
-    """Minimises ‖r‖² + pull² ‖u − anchor‖² over the first `measurements`.
+    """Minimises the cost ‖r‖² + pull² ‖u − anchor‖² over the first `rows` measurements.
 
-    It ends when a full step promises less than `share` of that sum, plus `least`. The Jacobian's
-    singular values below `blind` are the solver's own noise.
+    It has converged when a full step would lower the cost by less than `rtol` · cost + `atol`.
+    The Jacobian's singular values below `cutoff` are taken for the solver's own error.
     """
 
     transform: Transform
-    measurements: int
-    anchor: Array
-    pull: float
-    share: float
-    least: float
-    blind: float
+    rows: int
+    anchor: Array | float = 0.0
+    pull: float = 0.0
+    rtol: float = 0.0
+    atol: float
+    cutoff: float
     most_trials: int
     precise: bool = False
 
-    def run(self, u: Array) -> Asking[Point | None]:
-        trial = yield TrialRequest(self.transform.values(u), self.measurements, self.precise)
-        return None if trial is None else (yield from self.go_on(u, trial))
+    def run(self, u: Array, most_attempts: float = math.inf) -> Requests[Point | None]:
+        """Descend from u. Returns None if the problem can't be solved there."""
+        trial = yield TrialRequest(self.transform.values(u), self.rows, self.precise, most_attempts)
+        return None if trial is None else (yield from self.descend(u, trial))
 
-    def go_on(self, u: Array, trial: Trial) -> Asking[Point]:
-        radius, steps = _WIDEST, 0
+    def descend(self, u: Array, trial: Trial) -> Requests[Point]:
+        """As `run`, where the trial at u is known.
+
+        A valley along which a product of constants is fixed is straight in u, and one along which
+        a difference is fixed is straight in the values. A poor step changes from one to the other.
+        """
+        radius, steps, straight_in_u = _WIDEST, 0, True
         for _ in range(self.most_trials):
             sizes, slopes, directions = self._model(u, trial)
             cost = self._cost(u, trial)
-            if slopes @ slopes <= self.share * cost + self.least:
-                return Point(u, trial, -(slopes / sizes) @ directions, steps)
+            negligible = self.rtol * cost + self.atol
+            if slopes @ slopes <= negligible:
+                return Point(self.transform, u, trial, -(slopes / sizes) @ directions, steps)
             step = _within(radius, sizes, slopes)
             promised = -(sizes * step) @ (2 * slopes + sizes * step)
-            if radius < _NARROWEST or promised <= 0.01 * (self.share * cost + self.least):
+            if radius < _NARROWEST or promised <= 0.01 * negligible:
                 break
-            moved = u + step @ directions
-            # Values that make the problem far harder are taken for a failed step.
+            change = step @ directions
+            moved = u + change if straight_in_u else np.arcsinh(np.sinh(u) + np.cosh(u) * change)
+            # A step that makes the problem far harder to solve counts as a failed one.
             allowed = 100 + 5 * trial.attempts
             tried = yield TrialRequest(
-                self.transform.values(moved), self.measurements, self.precise, allowed
+                self.transform.values(moved), self.rows, self.precise, allowed
             )
             gain = -1.0 if tried is None else (cost - self._cost(moved, tried)) / promised
             length = float(np.linalg.norm(step))
             if gain < 0.25:
-                radius = length / 3
+                radius, straight_in_u = length / 3, not straight_in_u
             elif gain > 0.75:
                 radius = min(max(radius, 2 * length), _WIDEST)
             if tried is not None and gain > 0:
                 u, trial, steps = moved, tried, steps + 1
-        return Point(u, trial, None, steps)
+        return Point(self.transform, u, trial, None, steps)
 
     def _cost(self, u: Array, trial: Trial) -> float:
         return trial.sum_of_squares + self.pull**2 * float(np.sum((u - self.anchor) ** 2))
@@ -83,7 +104,7 @@ class TrustRegion:
         prior = self.pull * np.column_stack((np.eye(len(u)), u - self.anchor))
         matrix = np.vstack((matrix, prior))
         left, sizes, right = np.linalg.svd(matrix[:, :-1], full_matrices=False)
-        seen = sizes > max(self.blind, 1e-10 * sizes[0])
+        seen = sizes > max(self.cutoff, 1e-10 * sizes[0])
         return sizes[seen], (matrix[:, -1] @ left)[seen], right[seen]
 
 

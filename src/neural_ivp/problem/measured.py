@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from neural_ivp._errors import InputError, suggest
 from neural_ivp._text import quote
 from neural_ivp.problem.constants import Constants
-from neural_ivp.problem.document import scalar
+from neural_ivp.problem.entries import scalar
 from neural_ivp.problem.quantities import Quantity, find_quantities
 from neural_ivp.tables import Assignment, Vocabulary, read_observations
 from neural_ivp.tables.table import blaming

@@ -72,7 +72,7 @@ def assess(stepper: Stepper, problem: Problem, estimator: Estimator, started: fl
     estimate = estimator(trajectory, problem)
     conclusion = None
     if problem.data:
-        conclusion = conclude(guessed, problem, trajectory, settings.tolerance)
+        conclusion = conclude(guessed, problem, trajectory, settings.tolerance, outcome.warnings)
     seconds = time.perf_counter() - started
     comparison = None
     if settings.reference != "none":

@@ -4,13 +4,9 @@ import numpy as np
 
 from neural_ivp.drawing.axis_scales import AxisScale, curve
 from neural_ivp.drawing.style import GREY, INK, MISS, legend_on_top, new_figure, plain
+from neural_ivp.drawing.timeline import network_line, time_axis
 from neural_ivp.reporting.figures import Drawing
-from neural_ivp.reporting.figures._parts import (
-    error_scale,
-    network_line,
-    say_if_zero,
-    time_axis,
-)
+from neural_ivp.reporting.figures._parts import error_scale, say_if_zero
 from neural_ivp.reporting.sampling import Samples
 
 _MOST_PANELS = 3

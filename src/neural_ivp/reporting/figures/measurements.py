@@ -4,8 +4,9 @@ import numpy as np
 
 from neural_ivp.drawing.axis_scales import AxisScale, curve
 from neural_ivp.drawing.style import FAINT, GREY, legend_on_top, new_figure, plain
+from neural_ivp.drawing.timeline import network_line, time_axis
 from neural_ivp.reporting.figures import Drawing
-from neural_ivp.reporting.figures._parts import coordinate_lines, network_line, time_axis
+from neural_ivp.reporting.figures._parts import coordinate_lines
 from neural_ivp.reporting.sampling import Samples
 
 _MOST_PANELS = 6
@@ -23,7 +24,9 @@ def draw(samples: Samples) -> Drawing | None:
     time = time_axis(samples, column)
     low, high = run.trajectory.time
     reached = (low <= measurements.times) & (measurements.times <= high)
-    model = measurements.pick(run.trajectory(np.clip(measurements.times, low, high)))
+    at, dynamics = np.clip(measurements.times, low, high), run.problem.dynamics
+    model = measurements.pick(measurements.curves(dynamics, at, run.trajectory(at)))
+    paths = measurements.curves(dynamics, samples.times, samples.jets)
     residuals = np.where(reached, measurements.values - model, np.nan)
     unit = "residual"
     if measurements.stated or np.ptp(measurements.weights):
@@ -48,7 +51,7 @@ def draw(samples: Samples) -> Drawing | None:
         column[-1].plot(t, scatter(residuals[own]), linestyle="", **dots)
         if index >= count:
             continue
-        axes, path = column[index], samples.jets[heading.derivative, heading.coordinate]
+        axes, path = column[index], paths[index]
         bars = measurements.stated / measurements.weights[own]
         scale = AxisScale.linear(path, values - bars, values + bars)
         scale.apply(axes, "y", plain(heading.name))

@@ -5,12 +5,15 @@ from neural_ivp.drawing.style import legend_on_top, new_figure
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import coordinate_lines, epoch_axis
 from neural_ivp.reporting.sampling import Samples
+from neural_ivp.solvers.metrics import is_summarised
 
 
 def draw(samples: Samples) -> Drawing | None:
     settings, names = samples.run.settings, samples.run.problem.coordinates
     if not samples.run.metrics or (settings.depth and not settings.learnable):
         return None
+    if is_summarised(samples.run.problem):
+        names = ("max",)
     if settings.depth:
         kinds, title = {"rho": "ρ"}, "Activation width"
         caption = "Each network's learnable ρ by epoch: the geometric mean over its layers."
