@@ -10,15 +10,11 @@ OPTIMISERS = {
 }
 
 if __name__ == "__main__":
-    for name, epochs in (("Adam", 5000), ("SOAP", 5000), ("Adam", 15_000)):
+    for name, optimiser in OPTIMISERS.items():
         for seed in range(3):
             started = time.process_time()
             solution = neural_ivp.solve(
-                "henon", optimiser=OPTIMISERS[name], epochs=epochs, width=32, N_T=128, seed=seed
+                "henon", optimiser=optimiser, epochs=5000, width=32, N_T=128, seed=seed
             )
             seconds = time.process_time() - started
-            print(
-                f"{name}, {epochs} epochs, seed {seed}: error {solution.reference_error:.1e}, "
-                f"{solution.status}, {seconds:.0f} s",
-                flush=True,
-            )
+            print(f"{name}, seed {seed}: error {solution.reference_error:.1e} in {seconds:.0f} s")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from neural_ivp.drawing.style import styled, to_png
 from neural_ivp.reporting.page import Page
-from neural_ivp.reporting.style import styled, to_png
 from paper.figures import henon, linear, pendulum
 from paper.figures.activations import activations
 from paper.runs import DESCENT_SEEDS, GRIDS, HARMONIC_TIMES, ORBITS, PENDULUMS, TOO_LONG, SavedRun

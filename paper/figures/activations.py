@@ -3,8 +3,8 @@
 import torch
 from matplotlib.figure import Figure
 
+from neural_ivp.drawing.style import COLOURS, new_figure
 from neural_ivp.networks.activations import ACTIVATIONS, Probabilistic
-from neural_ivp.reporting.style import COLOURS, new_figure
 
 _NAMES = ("ReLU", "GELU", "SechLU", "CauchyLU", "LaplaceLU", "Mish")
 _TITLES = ("$p(x)$", r"$\phi(x)$", r"$A(x) = x\,\phi(x)$", "$A'(x)$")

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from neural_ivp.analysis.reference import rk4
+from neural_ivp.drawing.style import COLOURS, INK, legend_on_top, new_figure
 from neural_ivp.problem import Problem
-from neural_ivp.reporting.style import COLOURS, INK, legend_on_top, new_figure
 from paper.figures._parts import by_epoch, reference
 from paper.runs import SavedRun
 

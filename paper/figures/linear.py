@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from neural_ivp.reporting.style import COLOURS, FAINT, GREY, INK, legend_on_top, new_figure
+from neural_ivp.drawing.style import COLOURS, FAINT, GREY, INK, legend_on_top, new_figure
 from paper.figures._parts import reference
 from paper.runs import SavedRun
 from paper.theory import harmonic_line

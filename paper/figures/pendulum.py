@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from neural_ivp._arrays import Array
-from neural_ivp.reporting.style import COLOURS, INK, legend_on_top, new_figure
+from neural_ivp.drawing.style import COLOURS, INK, legend_on_top, new_figure
 from paper.figures._parts import by_epoch, reference
 from paper.runs import SavedRun
 

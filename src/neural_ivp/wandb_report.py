@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from neural_ivp._errors import InputError
-from neural_ivp.config.compose import flatten
+from neural_ivp.config.nested import flatten
 from neural_ivp.reporting.terminal import say
 from neural_ivp.reporting.wandb_login import has_login
 from neural_ivp.solution.record import RECORD, read_record

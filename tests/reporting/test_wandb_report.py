@@ -3,7 +3,7 @@ import json
 import pytest
 import wandb
 
-from neural_ivp.config.compose import compose_options
+from neural_ivp.config.options import compose_options
 from neural_ivp.solution.record import Record, write_record
 from neural_ivp.wandb_report import main
 

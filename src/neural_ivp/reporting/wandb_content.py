@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from neural_ivp.drawing.curves import asked_interval
 from neural_ivp.reporting.figures import FIGURES
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.reporting.tables import plain_row
@@ -16,7 +17,7 @@ from neural_ivp.solvers.threads import limit_threads
 
 _IN_FULL = 2000  # rows
 _CHART_POINTS = 300
-_ARTIFACT = ("solution.pt", "solution.csv", "result.json")
+_ARTIFACT = ("solution.pt", "solution.csv", "result.json", "events.csv")
 
 
 def history(metrics: Metrics, start: int, final: bool) -> Iterator[tuple[int, dict[str, float]]]:
@@ -68,7 +69,8 @@ def summary(run: Run) -> dict[str, Any]:
     errors = [content[key] for key in ("reference_error", "error_estimate")]
     error = next((error for error in errors if error is not None), 1.0)
     # A small error on a part of the interval must not outrank a solution of all of it.
-    content["error"] = error if run.trajectory.time == run.problem.time else max(error, 1.0)
+    whole = run.trajectory.time == asked_interval(run.problem, run.trajectory)
+    content["error"] = error if whole else max(error, 1.0)
     if settings.depth and not settings.learnable:  # a learnable one is among the metrics
         names = ["max"] if is_summarised(run.problem) else run.problem.coordinates
         content |= {f"rho/{name}": settings.rho for name in names}
@@ -80,5 +82,6 @@ def artifact(run: Run, folder: Path, run_id: str) -> Any:
 
     solution = wandb.Artifact(f"solution-{run_id}", type="solution", metadata=run.result.to_dict())
     for name in _ARTIFACT:
-        solution.add_file(str(folder / name), name=name)
+        if (folder / name).exists():  # only a run with events has their file
+            solution.add_file(str(folder / name), name=name)
     return solution

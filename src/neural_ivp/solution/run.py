@@ -42,7 +42,7 @@ class Run:
 
     @property
     def solution(self) -> Solution:
-        return Solution(self.problem, self.trajectory, self.result)
+        return Solution(self.problem, self.trajectory, self.result, self.settings)
 
 
 class Estimator:

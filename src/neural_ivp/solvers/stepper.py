@@ -27,7 +27,7 @@ class ExtraCost(NamedTuple):
     """A user's own term of the cost."""
 
     term: Callable[[Tensor], Tensor]  # of the whole grid's times
-    parameters: list[Tensor]  # its own, to be trained beside the weights
+    parameters: Sequence[Tensor]  # its own, to be trained beside the weights
 
 
 class Assessment(Protocol):
@@ -130,12 +130,13 @@ class Stepper(ABC):
 
     def jets(self, t: Tensor) -> Tensor:
         """Position, velocity and acceleration, (3, coordinates, t). NaN where not yet solved."""
-        trajectory, times = self.trajectory(), t.numpy(force=True)
-        low, high = trajectory.time
-        slack = 2 * np.finfo(np.float32).eps * (high - low)  # `t` may have been float32
-        solved = (low - slack <= times) & (times <= high + slack) & (self.epoch > 0)
-        jets = np.full((3, len(self.problem.coordinates), len(times)), np.nan)
-        jets[..., solved] = trajectory(times[solved])
+        jets = np.full((3, len(self.problem.coordinates), len(t)), np.nan)
+        if self.epoch:
+            trajectory, times = self.trajectory(), t.numpy(force=True)
+            low, high = trajectory.time
+            slack = 2 * np.finfo(np.float32).eps * (high - low)  # `t` may have been float32
+            solved = (low - slack <= times) & (times <= high + slack)
+            jets[..., solved] = trajectory(times[solved])
         return torch.from_numpy(jets)
 
     @property

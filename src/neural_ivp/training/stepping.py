@@ -75,8 +75,7 @@ class Stepping(LightningModule):
     def stepper(self) -> Stepper:
         """It follows the networks, which Lightning moves back to the CPU after `fit`."""
         if self._stepper is None or (self._stepper.on_device and self._place != self._placement()):
-            dtype = self._placement()[1]
-            if self._stepper is not None and dtype != self._place[1]:
+            if (dtype := self._placement()[1]) != self._place[1]:
                 self.settings = replace(self.settings, precision=torch.finfo(dtype).bits)
             return self._rebuild(self.settings)
         return self._stepper
@@ -171,7 +170,12 @@ class Stepping(LightningModule):
     def __getstate__(self) -> dict[str, Any]:
         """A stepper holds generated code and generators, so only its state is pickled."""
         fresh = Estimator(self.problem, self.settings.tolerance)
-        own = {"_stepper": None, "_saved": self._state(), "_optimisers": [], "_estimator": fresh}
+        own: dict[str, Any] = {
+            "_stepper": None,
+            "_saved": self._state(),
+            "_optimisers": [],
+            "_estimator": fresh,
+        }
         return super().__getstate__() | own
 
     @property
@@ -187,7 +191,7 @@ class Stepping(LightningModule):
         return state
 
     def _placement(self) -> tuple[torch.device, torch.dtype]:
-        parameter = next(self.networks.parameters())
+        (parameter,) = self._sample
         return parameter.device, parameter.dtype
 
     def _extra(self) -> ExtraCost | None:
@@ -205,7 +209,7 @@ class Stepping(LightningModule):
             dtype = next(stepper.networks.parameters()).dtype
             if hasattr(self, "networks"):  # a user may have changed their weights, or hold them
                 weights = copy.deepcopy(self.networks.state_dict())
-                stepper.networks.update(self.networks)
+                stepper.networks.update(dict(self.networks.items()))
             stepper.networks.to(self.device, dtype)
         self._optimisers = stepper.prepare(TimeGrid.build(settings.spacing, settings.N_T))
         if state:
@@ -214,6 +218,7 @@ class Stepping(LightningModule):
             self.networks = _by_coordinate(stepper)
         if weights:
             self.networks.load_state_dict(weights)
+        self._sample = (next(self.networks.parameters()),)  # in a tuple, so as not to register it
         self._stepper, self._saved, self._place = stepper, None, self._placement()
         return stepper
 

@@ -16,7 +16,8 @@ from neural_ivp.networks.initialisation import initialise
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.solvers.cost import Cost, Weighting
 from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.metrics import Metrics, is_summarised, residual_columns, residual_row
+from neural_ivp.solvers.interval.weight_metrics import shown_weights, weight_columns, weight_metrics
+from neural_ivp.solvers.metrics import Metrics, residual_columns, residual_row
 from neural_ivp.solvers.ranks import Ranks
 from neural_ivp.solvers.stepper import ExtraCost, Outcome, Stepper
 
@@ -67,7 +68,9 @@ class IntervalStepper(Stepper):
         self._initialise()
         self._kept = self._copy_weights()
         self.metrics = Metrics(
-            ["epoch", "cost", "action", *residual_columns(problem), *self._extra_columns()]
+            ["epoch", "cost", "action", *residual_columns(problem)]
+            + ["action_sum"] * self._has_action_sum()
+            + weight_columns(problem, self.settings)
         )
         return []
 
@@ -214,21 +217,15 @@ class IntervalStepper(Stepper):
     def _copy_weights(self) -> Weights:
         return self.networks.weights()
 
-    def _extra_columns(self) -> list[str]:
-        names = ["max"] if is_summarised(self.problem) else self.problem.coordinates
-        columns = ["action_sum"] if self._has_action_sum() else []
-        if self.settings.depth:
-            return columns + [f"rho/{name}" for name in names]
-        kinds = ("", "_min", "_max") if self.settings.ensemble > 1 else ("",)
-        return columns + [f"{p}{kind}/{name}" for p in "wb" for kind in kinds for name in names]
-
     def _has_action_sum(self) -> bool:
         """The paper sums L over the uniform grid, which is biased by O(Δt)."""
         return self._dynamics.has_lagrangian and self.settings.spacing == "uniform"
 
     def _row(self, evaluation: Evaluation) -> Array:
         """Metrics of an ensemble are the means over its members."""
-        cost, equation, initial, state, *shown = _to_host([*evaluation, *self._shown_weights()])
+        cost, equation, initial, state, *shown = _to_host(
+            [*evaluation, *shown_weights(self.networks)]
+        )
         members, scales = self.settings.ensemble, self.problem.scales
         times, weights = self.times[self._part], self.weights[self._part]
         with np.errstate(all="ignore"):
@@ -252,10 +249,8 @@ class IntervalStepper(Stepper):
             ]
             if self._has_action_sum():
                 parts.append(sums[2:3])
-            parameters = self._parameter_metrics(shown)
-            if is_summarised(self.problem):
-                parameters = [values.max(keepdims=True) for values in parameters]
-            return np.concatenate((*parts, *parameters))
+            parts += weight_metrics(self.problem, self.settings, shown)
+            return np.concatenate(parts)
 
     @torch.no_grad()
     def _row_alone(self) -> Array:
@@ -266,25 +261,6 @@ class IntervalStepper(Stepper):
             return self._row(self.evaluate())
         finally:
             self.share(ranks)
-
-    def _shown_weights(self) -> list[Tensor]:
-        """Those that the metrics show: each coordinate's ρ, or the linear networks' w and b."""
-        if self.settings.depth:
-            return [network.log_rho for network in self.networks.networks()]
-        weights = self._copy_weights()
-        return [weights.matrices[0], weights.biases[0]]
-
-    def _parameter_metrics(self, shown: list[Array]) -> list[Array]:
-        if self.settings.depth:  # ρ's geometric mean over the layers
-            logs = np.array(shown)
-            return [np.exp(logs.sum(axis=(1, 2)) / logs[0].size)]
-        metrics = []
-        for array, unit in zip(shown, self.units[1::-1], strict=True):
-            values = array.reshape(len(unit), -1) * unit[:, None]
-            metrics.append(values.mean(axis=1))
-            if self.settings.ensemble > 1:
-                metrics += [values.min(axis=1), values.max(axis=1)]
-        return metrics
 
 
 def _to_host(tensors: Sequence[Tensor]) -> list[Array]:
