@@ -33,6 +33,7 @@ pytestmark = pytest.mark.skipif(
 def alone_on_the_cluster(tmp_path, monkeypatch):
     """The cluster may have two CPUs, and a test's time limit shouldn't go on another's jobs."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("neural_ivp.reporting.folder.draw_figures", lambda run: ([], []))
     with Path(tempfile.gettempdir(), f"neural-ivp-slurm-{os.getuid()}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield

@@ -7,7 +7,7 @@ import pytest
 from sweeps.support import InProcess
 
 from neural_ivp.analysis.result import Result
-from neural_ivp.config.settings import read_settings
+from neural_ivp.config.reading import read_settings
 from neural_ivp.sweeping import grid, page, study, worker
 
 

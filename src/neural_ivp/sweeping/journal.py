@@ -82,7 +82,8 @@ def _blank_torn_records(journal: Path) -> None:
     with journal.open("r+b") as file:
         lines, position = file.readlines(), 0
         for number, line in enumerate(lines, 1):
-            if not _is_record(line):
+            # With a carriage return inside, it is many records whose line breaks were converted.
+            if not _is_record(line) and b"\r" not in line.rstrip():
                 # Release 0.1.0 wrote its next record straight after a torn one.
                 start = max(line.rfind(_RECORD_START), 0)
                 whole = _is_record(line[start:])
