@@ -10,12 +10,22 @@ from neural_ivp._errors import InputError
 
 if _TYPE_CHECKING:
     from neural_ivp.api import solve
+    from neural_ivp.from_scipy.solve_ivp import solve_ivp
     from neural_ivp.solution.audit import Audit
     from neural_ivp.solution.solution import Solution, load
     from neural_ivp.training.datamodule import TimeGridDataModule
     from neural_ivp.training.system import System
 
-__all__ = ["Audit", "InputError", "Solution", "System", "TimeGridDataModule", "load", "solve"]
+__all__ = [
+    "Audit",
+    "InputError",
+    "Solution",
+    "System",
+    "TimeGridDataModule",
+    "load",
+    "solve",
+    "solve_ivp",
+]
 
 # Imported on first use, since torch takes seconds and `--help` has no need of it.
 _HOMES = {
@@ -25,6 +35,7 @@ _HOMES = {
     "TimeGridDataModule": "training.datamodule",
     "load": "solution.solution",
     "solve": "api",
+    "solve_ivp": "from_scipy.solve_ivp",
 }
 
 

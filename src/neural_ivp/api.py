@@ -4,8 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 from neural_ivp.config.options import prepare
 from neural_ivp.config.selection import Source
+from neural_ivp.config.settings import Settings
+from neural_ivp.problem import Problem
 
 if TYPE_CHECKING:
+    from neural_ivp.solution.run import Run
     from neural_ivp.solution.solution import Solution
 
 
@@ -27,11 +30,14 @@ def solve(problem: Source, *, progress: bool = False, **options: Any) -> "Soluti
     Raises:
         InputError: The problem or an option can't be used.
     """
-    chosen, settings = prepare(problem, options)
+    return run_solver(*prepare(problem, options), progress).solution
+
+
+def run_solver(problem: Problem, settings: Settings, progress: bool) -> "Run":
     from neural_ivp.pipeline import execute  # after the checks, since torch takes seconds
 
     if not progress:
-        return execute(chosen, settings).solution
+        return execute(problem, settings)
     from neural_ivp.reporting.progress import Progress
 
-    return execute(chosen, settings, observer=Progress()).solution
+    return execute(problem, settings, observer=Progress())
