@@ -13,14 +13,22 @@ from neural_ivp._arrays import Array
 from neural_ivp.analysis.result import Result
 from neural_ivp.drawing.axis_scales import AxisScale, curve
 from neural_ivp.drawing.curves import Curves
-from neural_ivp.drawing.families import families, like_coordinates
+from neural_ivp.drawing.families import bodies, families, like_coordinates
 from neural_ivp.drawing.maps import draw_map
-from neural_ivp.drawing.style import COLOURS, legend_on_top, new_figure, plain, styled
+from neural_ivp.drawing.style import (
+    COLOURS,
+    distinct_colours,
+    legend_on_top,
+    new_figure,
+    plain,
+    styled,
+)
 from neural_ivp.drawing.timeline import network_line, quantity_scale, reference_line, time_axis
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 
-FIELD = 16  # a family with more members than this is a field: a map shows it best
+MOST_BODIES = 300
+_FIELD = 16  # a family with more members than this is a field: a map shows it best
 _MOST_PANELS = 6
 _MOST_LANES = 32
 _MOST_MAPS = 4
@@ -62,8 +70,19 @@ def fields(problem: Problem) -> dict[str, list[int]]:
     """The families that are drawn as maps."""
     if problem.visible <= _MOST_LANES:
         return {}
-    large = [item for item in families(problem).items() if len(item[1]) > FIELD]
+    placed = set(_crowd(problem).flat)
+    large = [
+        (name, members)
+        for name, members in families(problem).items()
+        if len(members) > _FIELD and members[0] not in placed
+    ]
     return dict(large[:_MOST_MAPS])
+
+
+def _crowd(problem: Problem) -> np.ndarray:
+    """The indices of bodies' positions, if they are too many for a panel each."""
+    indices = bodies(problem)
+    return np.empty((0, 0), int) if indices is None or indices.size <= _MOST_PANELS else indices
 
 
 def arrange(curves: Curves) -> list[Panel]:
@@ -77,7 +96,12 @@ def arrange(curves: Curves) -> list[Panel]:
         )
         for name, members in mapped.items()
     ]
-    rest = sorted(set(range(len(curves.names))).difference(*mapped.values()))
+    crowd = _crowd(curves.problem)
+    panels += [
+        Panel(1.6, partial(_bodies, curves, name, members), "Each body has a colour.")
+        for name, members in zip("xyz", crowd[:MOST_BODIES].T, strict=False)
+    ]
+    rest = sorted(set(range(len(curves.names))).difference(crowd.flat, *mapped.values()))
     if len(rest) > _MOST_LANES:
         note = "Coordinates that have no common scale are each divided by their largest size."
         panels.append(Panel(2.6, partial(draw_map, curves, None, rest), note))
@@ -136,6 +160,14 @@ def _lines(curves: Curves, series: _Series, axes: Axes, t: Array, **style: float
         axes.fill_between(t, low, high, color=COLOURS[0], alpha=0.2, linewidth=0, label="± spread")
     if reference is not None:
         curve(axes, t, scale(reference), **reference_line(curves) | style)
+
+
+def _bodies(curves: Curves, name: str, members: np.ndarray, axes: Axes, time: AxisScale) -> None:
+    positions, t = curves.jets[0, members], time(curves.times)
+    scale = AxisScale.linear(positions)
+    scale.apply(axes, "y", name)
+    for values, colour in zip(positions, distinct_colours(len(members)), strict=True):
+        curve(axes, t, scale(values), color=colour, linewidth=0.9)
 
 
 def _lanes(curves: Curves, series: Sequence[_Series], axes: Axes, time: AxisScale) -> None:

@@ -142,6 +142,13 @@ def _legend_columns(labels: list[str], width: float) -> int:
     return 1
 
 
+def distinct_colours(count: int) -> list[Any]:
+    """A colour for each of some curves; for many, shades in their order."""
+    if count <= len(COLOURS) + 1:
+        return [*COLOURS, INK][:count]
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
 def plain(text: str) -> str:
     """A user's text, such that matplotlib neither reads $...$ as TeX nor hides a leading _."""
     text = text.encode(errors="replace").decode().replace("$", r"\$")

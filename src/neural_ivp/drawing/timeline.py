@@ -18,6 +18,8 @@ _FEW_EVENTS = 40
 def network_line(curves: Curves) -> dict[str, Any]:
     label = "networks" if curves.spread is None else "ensemble mean"
     colour, width = (COLOURS[0], 0.7) if is_busy(curves) else (PALE_BLUE, 2.2)
+    if curves.reference is None:  # no dashed line need show on top of it
+        colour, width = COLOURS[0], min(width, 1.5)
     return {"color": colour, "linewidth": width, "label": label}
 
 

@@ -1,29 +1,27 @@
 """The orbits of several bodies, in one plane."""
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 
 from neural_ivp.drawing.axis_scales import AxisScale
+from neural_ivp.drawing.coordinates import MOST_BODIES
 from neural_ivp.drawing.families import bodies
 from neural_ivp.drawing.planes import to_scale
-from neural_ivp.drawing.style import COLOURS, INK, MISS, legend_on_top, new_figure
+from neural_ivp.drawing.style import MISS, distinct_colours, legend_on_top, new_figure
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.sampling import Samples
 
-_MOST_BODIES = 300
+_FEW = 10  # bodies; these are named in the legend
 
 
 def draw(samples: Samples) -> Drawing | None:
     indices = bodies(samples.problem)
     if indices is None:
         return None
-    positions = samples.jets[0, indices[:_MOST_BODIES]]  # (bodies, 2 or 3, times)
-    starts = samples.start[indices[:_MOST_BODIES]]
+    positions = samples.jets[0, indices[:MOST_BODIES]]  # (bodies, 2 or 3, times)
+    starts = samples.start[indices[:MOST_BODIES]]
     count, views = len(positions), positions.shape[1] - 1
-    palette = (*COLOURS, INK)
-    few = count <= len(palette)
-    colours = palette[:count] if few else colormaps["viridis"](np.linspace(0, 0.9, count))
+    few, colours = count <= _FEW, distinct_colours(count)
     trusted = samples.trusted(samples.times)
     figure, column = new_figure(views, height=4.4 if views == 1 else 3.2, fit_labels=False)
     for up, axes in enumerate(column, start=1):
@@ -41,10 +39,12 @@ def draw(samples: Samples) -> Drawing | None:
         size = 25 if few else 8
         axes.scatter(x(starts[:, 0]), y(starts[:, up]), size, "white", edgecolors=colours, zorder=3)
         last = 0 if samples.problem.backwards else -1
-        axes.scatter(*paths[:, last].T, size, colours, zorder=3)
+        axes.scatter(paths[:, last, 0], paths[:, last, 1], size, colours, zorder=3)
         for row, colour in zip(indices, colours, strict=False) if few else ():
             name = samples.names[row[0]]
-            label = name.removesuffix("[0]") if name.count("[") == 2 else name.lstrip("x_")
+            label = (
+                name.removesuffix("[0]") if name.count("[") == 2 else f"body {name.lstrip('x_')}"
+            )
             axes.plot([], [], color=colour, label=label)
     legend_on_top(figure)
     which = "Each body's" if count == len(indices) else f"The first {count} bodies'"

@@ -12,7 +12,6 @@ from neural_ivp.drawing.families import bodies, is_winding_angle, wrapped
 from neural_ivp.drawing.planes import Quantity, broken, jumps, rate_name, to_scale
 from neural_ivp.drawing.style import INK, MISS, legend_on_top, new_panels, plain
 from neural_ivp.drawing.timeline import is_busy, network_line, quantity_scale, reference_line
-from neural_ivp.expressions.syntax import suffixed
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.sampling import Samples
 
@@ -38,13 +37,8 @@ def draw(samples: Samples) -> Drawing | None:
 def _planes(samples: Samples) -> tuple[list[tuple[Quantity, Quantity]], str]:
     names, orders = samples.names, samples.problem.orders
     places = {name: index for index, name in enumerate(names)}
-    stems = (name.replace("_re", "") for name in names)
-    parts = [
-        (index, places[suffixed(stem, "_im")])
-        for index, stem in enumerate(stems)
-        if names[index] == suffixed(stem, "_re") and suffixed(stem, "_im") in places
-    ]
-    pairs, caption = parts[:_MOST_COMPLEX], "The path in the complex plane."
+    pairs = list(samples.problem.complex_pairs[:_MOST_COMPLEX])
+    caption = "The path in the complex plane."
     if not pairs:
         momenta = samples.problem.document.get("momenta", {})
         pairs = [(places[q], places[p]) for q, p in momenta.items() if {q, p} <= places.keys()][:2]
@@ -72,7 +66,7 @@ def _position(samples: Samples, index: int) -> Quantity:
         shown(samples.jets[0, index]),
         None if samples.reference is None else shown(samples.reference[index]),
         float(shown(problem.initial[index])),
-        problem.orders[index] == 2 or name.partition("[")[0].endswith(("_re", "_im")),
+        problem.orders[index] == 2 or any(index in pair for pair in problem.complex_pairs),
         is_angle,
     )
 

@@ -5,7 +5,6 @@ from matplotlib import colormaps
 
 from neural_ivp.drawing.axis_scales import AxisScale, curve
 from neural_ivp.drawing.coordinates import fields
-from neural_ivp.drawing.families import bodies
 from neural_ivp.drawing.style import MISS, legend_on_top, new_figure, plain
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.sampling import Samples
@@ -16,7 +15,7 @@ _TIMES = 5
 def draw(samples: Samples) -> Drawing | None:
     problem = samples.problem
     arrays = fields(problem)
-    if not arrays or bodies(problem) is not None:
+    if not arrays:
         return None
     times = np.linspace(*samples.trajectory.time, _TIMES)
     positions, shades = samples.trajectory.positions(times), np.linspace(0, 0.85, _TIMES)
