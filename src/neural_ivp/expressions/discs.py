@@ -27,7 +27,7 @@ class Disc(NamedTuple):
 
     @property
     def low(self) -> Array:
-        low = np.maximum(np.abs(self.mid) - self.radius, 0.0)
+        low = np.fmax(np.abs(self.mid) - self.radius, 0.0)  # zero for NaN, as after an overflow
         return low if self.least is None else np.fmax(low, self.least)
 
 

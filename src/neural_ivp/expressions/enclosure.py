@@ -94,10 +94,10 @@ def _partial_sums(step: Sums, entries: Array, table: Array) -> Iterator[tuple[np
             yield which, np.abs(np.cumsum(terms, axis=0)[1:])
 
 
-def _product_errors(entries: Array) -> Array:
+def _product_errors(step: Sums, entries: Array) -> Array:
     """The error of each term, over the size of the node that it scales. Powers of two are exact."""
     size = np.abs(entries)
-    return np.where(np.frexp(size)[0] == 0.5, 0.0, UNIT * size)
+    return np.where(step.is_product & (np.frexp(size)[0] != 0.5), UNIT * size, 0.0)
 
 
 def rounding_bound(schedule: Schedule, numbers: Numbers, inputs: Array, errors: Array) -> Array:
@@ -109,7 +109,7 @@ def rounding_bound(schedule: Schedule, numbers: Numbers, inputs: Array, errors: 
             entries = numbers.entries[step]
             own = sizes[step.rows].copy()
             _multiply(step, np.abs(entries), bound)
-            _multiply(step, _product_errors(entries), sizes)
+            _multiply(step, _product_errors(step, entries), sizes)
             bound[step.rows] += sizes[step.rows]
             sizes[step.rows] = own
             for which, partial in _partial_sums(step, entries, table):
@@ -160,7 +160,7 @@ def rounding_samples(
             _multiply(step, entries, error)
             # The same product rounds in the same way in every sum that holds it.
             keys = np.abs(entries).view(np.int64) + step.columns
-            slips = (np.sign(entries) * _product_errors(entries))[:, None, None]
+            slips = (np.sign(entries) * _product_errors(step, entries))[:, None, None]
             slips = slips * _signs(keys, count) * table[step.columns]
             error[step.rows] += np.add.reduceat(slips, step.starts[:-1])
             for which, partial in _partial_sums(step, entries, table[..., 0]):

@@ -56,6 +56,7 @@ class Sums:
     columns: NDArray[np.int32]
     factors: Array
     constants: NDArray[np.intp]
+    is_product: NDArray[np.bool_]  # False for a constant term
 
     @functools.cached_property
     def by_length(self) -> list[tuple[NDArray, NDArray]]:
@@ -234,6 +235,7 @@ class Schedule:
             columns=np.array([self._row[term] for _, _, term in terms], np.int32),
             factors=np.array([factor for factor, _, _ in terms]),
             constants=np.array([known.setdefault(node, len(known)) for _, node, _ in terms]),
+            is_product=np.array([term is not ONE for _, _, term in terms]),
         )
 
 

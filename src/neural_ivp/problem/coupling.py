@@ -21,6 +21,7 @@ class Coupling:
     def __init__(self, dynamics: Dynamics, order: NDArray) -> None:
         self._dynamics, self.order, self._layout = dynamics, order, Layout(order.tolist())
         self._rows, self._columns = dynamics.pattern
+        self._known_ratios: Array | None = None
 
     def _strengths(self, t: float | Array, y: Array) -> Array:
         return np.abs(finite(self._dynamics.jacobian(t, y)))
@@ -35,6 +36,8 @@ class Coupling:
         columns = np.concatenate([self._columns, self._layout.driven[second]])
         strengths = self._strengths(times, y[..., None]).max(axis=-1)
         entries = np.concatenate([strengths, np.ones((len(second), count))])
+        if d == 1:
+            return entries.sum(axis=0)
         if d <= _DENSE:
             matrices = np.zeros((count, d, d))
             matrices[:, rows, columns] = entries.T
@@ -73,7 +76,11 @@ class Coupling:
         The response within τ alone would shrink by a factor at each link of a chain of oscillators.
         """
         lengths = np.zeros(len(self.order))
-        reached = self._ratios(self._strengths(t, y), span) * np.abs(y[self._columns])
+        if not len(self._mirrors[0]):
+            return lengths
+        if self._known_ratios is None or not self._dynamics.is_linear:
+            self._known_ratios = self._ratios(self._strengths(t, y), span)
+        reached = self._known_ratios * np.abs(y[self._columns])
         np.maximum.at(lengths, self._rows, finite(reached))
         return lengths
 

@@ -232,6 +232,11 @@ class Dynamics:
         return self._evaluator.values(outputs, t, y, None)
 
     @property
+    def is_linear(self) -> bool:
+        """Whether the Jacobian is the same at all times and states."""
+        return not self.switch_count and self._system.degree <= 1
+
+    @property
     def is_polynomial(self) -> bool:
         """Whether f and g have a low degree in t and y on each piece, so samples hide nothing."""
         return self._system.degree <= _LOW_DEGREE

@@ -120,6 +120,8 @@ def _response_time(
     fastest = float(rates(np.array([span * 1e-30]))[0])
     # An absurd rate means that the Jacobian is unbounded at the start, as for sqrt(x) at zero.
     longest = 1 / fastest if 1 < fastest * span < 1e12 else span
+    if dynamics.is_linear and fastest * span < 1e12:
+        return longest
     # A force can be undefined or flat far away, so the search works outwards from short times.
     h = longest * 2.0**-100
     for factor in (2.0**25, 2.0**5, 2.0, 2.0**0.25):
@@ -152,25 +154,24 @@ def _sizes(
     # Scattered fractions of each size, so that forces which balance at the start still show.
     fractions = np.random.default_rng(0).uniform(0.6, 1, (len(start), len(times)))
     fractions[:, 0] = 1
-    raised = np.zeros(len(start), bool)
+    raised, reach, moving = np.zeros(len(start), bool), tau**order, start != 0
+    at_zero = second & ~moving[:m]
     for sweep in range(min(2 * len(start) + 1, _MOST_SWEEPS)):
-        typical = np.where(start != 0, start, size)
+        typical = np.where(moving, start, size)
         probes = typical[:, None] * fractions if sweep else start[:, None]
         push = np.abs(finite(dynamics.force(times, probes))).max(axis=1)
-        found = finite(np.concatenate([push * tau**order, push[second] * tau]))
+        found = finite(np.concatenate([push * reach, push[second] * tau]))
         # A size can be a mere trace, left by rounding or by a distant neighbour. A force raises it
         # once at most, or feedback could inflate it without end.
         grow = (found > size) if sweep == 0 else (found > 1e3 * size) & ~raised
         raised |= grow & (size > 0) & (sweep > 0)
         grown = np.where(grow, found, size)
-        shared = np.zeros(m)
-        if not start[:m].all():
+        if not moving[:m].all():
             shared = coupling.shared(times[0], typical, span)
             if sweep > 2 and m > 16:  # each sweep alone would reach one more link of a chain
                 shared = np.maximum(shared, coupling.spread(times[0], typical, span, tau))
-        empty = (size[:m] == 0) | (second & (start[:m] == 0) & (shared > 10 * size[:m]))
-        grown[:m] = np.where(empty, np.maximum(grown[:m], shared), grown[:m])
-        grown[m:] = np.maximum(grown[m:], (empty * shared)[second] / tau)
+            shared *= (size[:m] == 0) | (at_zero & (shared > 10 * size[:m]))
+            grown = np.maximum(grown, np.concatenate([shared, shared[second] / tau]))
         if sweep and (grown == size).all():
             break
         size = grown
