@@ -32,6 +32,8 @@ class Bundle:
     misses: dict[int, Miss] = field(default_factory=dict)
     stopped_by: dict[int, int] = field(default_factory=dict)
     origin: float = 0.0
+    start: float = 0.0  # the initial time, measured from `origin`
+    landings: dict[int, dict[int, Array]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.first) - 1
@@ -53,4 +55,6 @@ class Bundle:
             self.stopped_by.get(member),
             self.origin,
             offsets if self.origin else None,
+            int(np.searchsorted(offsets, self.start)),
+            self.landings.get(member, {}),
         )

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from neural_ivp._causes import Miss
 from neural_ivp.networks.coupled import CoupledNetworks
 
 _CHUNK = 2**16  # numbers in one layer at a time; this many stay in the processor's cache
+_MANY = 8  # coordinates, from which one product for each window beats one for each point
 
 
 class Edge(NamedTuple):
@@ -41,6 +42,10 @@ class Trajectory:
         stopped_by: The index of the event that stopped it.
         origin, offsets: Where windows are too short for float64 to place beside their distance from
             t = 0, the exact edges are `origin` + `offsets`, and `edges` are those rounded.
+        backward: How many windows were solved backwards. At an edge the later one to be solved
+            applies, so that the value there is the one after any jump.
+        landings: For an end at which an event resets the state, by its place in `edges`: the
+            position, velocity and acceleration after the jump, (3, coordinates).
     """
 
     networks: CoupledNetworks
@@ -53,6 +58,8 @@ class Trajectory:
     stopped_by: int | None = None
     origin: float = 0.0
     offsets: Array | None = None
+    backward: int = 0
+    landings: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
     def whole(
@@ -108,14 +115,30 @@ class Trajectory:
         shape = 3 if derivatives else 1, self.count, self.networks.architecture.members
         result = np.empty((*keep(np.empty((*shape, 0))).shape[:-1], len(t)))
         for part in self._chunks(len(t)):
-            window = np.searchsorted(self.edges[1:-1], t[part], side="right")
+            window = self.window_at(t[part])
             lengths = self.edges[window + 1] - self.edges[window]
             inputs = self._inputs((t[part] - self.edges[window]) / lengths)
-            features = self.networks.hidden.features(inputs, derivatives)
-            jets = np.einsum("bkpf,pbf->kbp", features, self.layers[window])
+            jets = self._apply(self.networks.hidden.features(inputs, derivatives), window)
             jets *= self._rates(lengths)[: len(jets), None]
+            for place, jet in self.landings.items():
+                jets[..., t[part] == self.edges[place]] = jet[: len(jets), :, None]
             result[..., part] = keep(jets.reshape(*shape, -1))
         return result
+
+    def window_at(self, t: Array) -> NDArray[np.intp]:
+        window = np.searchsorted(self.edges[1:-1], t, side="right")
+        if self.backward:
+            window -= (window > 0) & (window < self.backward) & (t == self.edges[window])
+        return window
+
+    def _apply(self, features: Array, window: NDArray[np.intp]) -> Array:
+        """Each point's own output layers: (derivatives, coordinates × members, points)."""
+        if len(features) > 1 or self.layers.shape[1] < _MANY:
+            return np.einsum("bkpf,pbf->kbp", features, self.layers[window])
+        jets = np.empty((features.shape[1], self.layers.shape[1], len(window)))
+        for each in np.unique(window):
+            jets[..., window == each] = self.layers[each] @ features[0][:, window == each].mT
+        return jets
 
     def sample(self, fractions: Array, windows: NDArray[np.intp]) -> Array:
         """Evaluate at the same `fractions` of each of `windows`: (3, coordinates, windows, points).
@@ -133,8 +156,12 @@ class Trajectory:
 
     def combine(self, features: Array, windows: NDArray[np.intp]) -> Array:
         """Apply the output layers of `windows` to `features`. Shaped like `sample`."""
-        jets = self.layers[windows].transpose(1, 0, 2) @ features.transpose(1, 0, 3, 2)
-        jets = jets.reshape(3, self.count, -1, *jets.shape[2:]).mean(axis=2)
+        layers = self.layers[windows].transpose(1, 0, 2)
+        if len(features) == 1:  # shared, so that one product serves all coordinates
+            layers = layers.reshape(1, -1, layers.shape[-1])
+        jets = layers @ features.transpose(1, 0, 3, 2)
+        jets = jets.reshape(3, self.count, -1, len(windows), jets.shape[-1])
+        jets = jets[:, :, 0] if jets.shape[2] == 1 else jets.mean(axis=2)
         return jets * self._rates(np.diff(self.since_origin().edges)[windows])[:, None, :, None]
 
     def _inputs(self, fractions: Array) -> Array:
@@ -146,5 +173,5 @@ class Trajectory:
         return ((self.span[1] - self.span[0]) / lengths) ** np.arange(3)[:, None]
 
     def _chunks(self, points: int) -> list[slice]:
-        size = max(16, _CHUNK // self.layers[0].size)
+        size = max(16, _CHUNK // (len(self.networks) * self.layers[0].size // self.count))
         return [slice(start, start + size) for start in range(0, points, size)]

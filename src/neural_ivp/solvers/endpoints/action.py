@@ -39,24 +39,17 @@ class Action:
         s, weights = np.polynomial.legendre.leggauss(points)
         self.times = self.edges[:-1, None] + half * (s + 1)
         self.weights = half * weights
-        features = basis.networks.hidden.features(s)
-        to_layer = np.array(
-            [
-                _pinned(layer, ends, slopes * np.sqrt(weights)[:, None])
-                for layer, ends, slopes in zip(
-                    basis.to_layer, basis.ends[:, 0].swapaxes(0, 1), features[:, 1], strict=True
-                )
-            ]
-        )
+        features = basis.features(s)
+        ends = basis.features(np.array(SPAN))[0]
+        pinned = _pinned(basis.combinations(2), ends, features[1] * np.sqrt(weights)[:, None])
+        to_layer = np.repeat(pinned[None], len(problem.coordinates), axis=0)
         # A combination with weights w has rounding noise εw. Unlike a residual, the action takes
         # that noise for a slope and follows it, so the noisiest combinations are left out.
         quiet = np.logical_and.accumulate(np.abs(to_layer).max(axis=(0, 1)) < _LARGEST_WEIGHT)
         quiet[[0, -1]] = True
         self.to_layer = to_layer[..., quiet]
         # q, q̇ and q̈ by each window's own coefficients: (3, coordinates, points, coefficients).
-        self.jets = (
-            features.swapaxes(0, 1) @ self.to_layer / half ** np.arange(3)[:, None, None, None]
-        )
+        self.jets = features[:, None] @ self.to_layer / half ** np.arange(3)[:, None, None, None]
 
         count, own = len(self.to_layer), self.to_layer.shape[-1]
         each = windows * (own - 1) + 1  # a window's last coefficient is the next one's first

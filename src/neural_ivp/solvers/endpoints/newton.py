@@ -14,11 +14,12 @@ import torch
 
 from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
+from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.solvers.endpoints.action import Action, Expansion
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.metrics import Metrics
 from neural_ivp.solvers.stepper import Outcome, Stepper
-from neural_ivp.solvers.windows.basis import freeze_hidden_layers, weakness
+from neural_ivp.solvers.windows.basis import basis_for, floor, weakness
 
 _FLAT = 1e-9  # an eigenvalue this small, beside the kinetic term's 1, is zero
 _MOST_UNKNOWNS = 2000  # the Hessian is dense
@@ -40,9 +41,14 @@ class PathOutcome(Outcome):
 class Newton(Stepper):
     """An epoch is one step. The windows are halved until the error stops mattering."""
 
+    on_device = False
+
+    def build_networks(self) -> CoupledNetworks:
+        self.basis = basis_for(self.settings)
+        return self.basis.networks
+
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         problem = self.problem
-        self.basis = freeze_hidden_layers(self.networks, problem, self.settings)
         self.metrics = Metrics(
             ["epoch", "cost", "action", *(f"ode_rms/{name}" for name in problem.coordinates)]
         )
@@ -89,7 +95,7 @@ class Newton(Stepper):
 
     def outcome(self) -> Outcome:
         cost, action = self.metrics.rows[-1][1:3] if self.metrics else (math.nan, math.nan)
-        cause = weakness(self.basis, self.settings) or self.miss
+        cause = weakness(floor(self.basis, 2), self.settings) or self.miss
         if self.morse_index is None:
             cause = self.miss or Miss(
                 "epochs", f"All {self.epoch} of Newton's steps are used up. Raise epochs."
@@ -114,16 +120,19 @@ class Newton(Stepper):
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         super().load_state_dict(state)
+        if len(state["weights"]):  # format 1 had other networks, so its work is redone
+            self._stopped, self.miss = False, None
+            return
         windows, self.steps, self.descending, self.bound, self.morse_index = state["newton"]
         self._divide(windows)
         self.unknowns, self.curvatures = state["unknowns"].numpy(), state["curvatures"]
 
     def _divide(self, windows: int) -> None:
-        points = max(self.settings.N_T + 1, self.basis.to_layer.shape[-1])
+        points = max(self.settings.N_T + 1, self.basis.unknowns)
         self.action = Action(self.problem, self.basis, points, windows)
 
     def _most_windows(self) -> int:
-        return _MOST_UNKNOWNS // (len(self.basis.to_layer) * self.basis.to_layer.shape[-1])
+        return _MOST_UNKNOWNS // (len(self.problem.coordinates) * self.basis.unknowns)
 
     def _search(
         self, expansion: Expansion, directions: Array, curvatures: Array, shift: Array

@@ -1,18 +1,16 @@
 """A well-conditioned basis for the output layer, and the accuracy that it can reach."""
 
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from dataclasses import dataclass, field
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
 from neural_ivp.config.settings import Settings
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.networks.initialisation import initialise
-from neural_ivp.problem import Problem
-from neural_ivp.problem.layout import Layout
 from neural_ivp.solvers.grid import TimeGrid
 
 SPAN = (-1.0, 1.0)  # each window maps onto this range of the networks' input
@@ -23,72 +21,98 @@ _RANK_CUTOFF = 1e-15
 _SURVEY = 129
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Basis:
     """Combinations of the last hidden layer's units, on the window s ∈ [−1, 1].
 
     The units are nearly dependent, with a condition number beyond 1e16. So the unknowns are the
     output layer's components along a few smooth combinations, which are orthonormal in the
-    highest derivative. The first is the bias alone.
+    highest derivative. All coordinates share the hidden layers, and so these combinations.
+
+    Attributes:
+        s: The points at which a window's defect is measured. The cost is minimised on every other
+            one, `s[1::2]`, which leaves out both ends.
+        weights: Of the cost, at those; they add up to 1.
     """
 
-    networks: CoupledNetworks  # float64, on the CPU, and never trained
-    fractions: Array  # the grid's points, with a point between each two: (2·N_T + 1,)
-    to_layer: Array  # (coordinates, width + 1, unknowns)
-    jets: Array  # at `fractions`: (3, coordinates, points, unknowns)
-    ends: Array  # the features themselves at s = ∓1: (2, 3, coordinates, width + 1)
-    floor: float  # the least residual that any window can have, however short
+    networks: CoupledNetworks  # one network: float64, on the CPU, and never trained
+    s: Array
+    weights: Array
+    unknowns: int
+    _combinations: dict[int, Array] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def build(cls, networks: CoupledNetworks, layout: Layout, grid: TimeGrid) -> "Basis":
-        features = networks.hidden.features
-        steps = len(grid.fractions) - 1
-        fractions = np.interp(np.arange(2 * steps + 1) / 2, np.arange(steps + 1), grid.fractions)
+    def build(cls, networks: CoupledNetworks, spacing: str, steps: int) -> "Basis":
         # A uniform grid holds fewer functions stably than a Chebyshev grid does.
-        resolved = min(0.6 * steps, 3 / np.sqrt(grid.fractions[1]))
+        resolved = min(0.6 * steps, 3 / np.sqrt(TimeGrid.build(spacing, steps).fractions[1]))
         unknowns = int(np.clip(resolved, 3, _MOST_UNKNOWNS))
-        layers = [
-            _smooth_combinations(units, order, unknowns)
-            for units, order in zip(features(_survey()[0]), layout.orders, strict=True)
-        ]
-        unknowns = min(layer.shape[1] for layer in layers)
-        to_layer = np.array([layer[:, :unknowns] for layer in layers])
-        on_grid = features(2 * fractions - 1).transpose(1, 0, 2, 3)
-        jets = on_grid @ to_layer
-        ends = np.moveaxis(on_grid[:, :, [0, -1]], 2, 0).copy()
-        floor = _floor(jets, layout, 2 * fractions - 1)
-        return cls(networks, fractions, to_layer, jets, ends, floor)
+        if spacing == "uniform" or steps < 2 * unknowns + 4 or steps % 2:
+            steps *= 2
+        s = 2 * TimeGrid.build(spacing, max(steps, 4)).fractions - 1
+        weights = np.full(len(s) // 2, 1 / (len(s) // 2))
+        if spacing == "chebyshev":
+            # A true quadrature leaves a defect orthogonal to smooth functions, so that little
+            # error reaches the window's end.
+            moments = legendre.legvander(s[1::2], min(len(weights), 2 * unknowns) - 1).T
+            weights = np.linalg.lstsq(moments, np.eye(len(moments))[0], rcond=None)[0]
+        return cls(networks, s, weights, unknowns)
+
+    def features(self, s: Array) -> Array:
+        """The hidden units and a constant, with two derivatives: (3, points, width + 1)."""
+        return self.networks.hidden.recall(s)[0]
+
+    def combinations(self, order: int) -> Array:
+        """Output layers for an equation of this order: (width + 1, unknowns). The first is 1."""
+        if order not in self._combinations:
+            survey = self.features(_survey()[0])
+            self._combinations[order] = _smooth_combinations(survey, order, self.unknowns)
+        return self._combinations[order]
+
+    @cached_property
+    def to_series(self) -> Array:
+        """Takes values at `s` to a Chebyshev series: (points, terms)."""
+        degree = min(len(self.s) - 1, self.unknowns + 4)
+        return np.linalg.pinv(chebyshev.chebvander(self.s, degree)).T
+
+    @cached_property
+    def quadrature(self) -> Array:
+        """Weights at `s` for the mean over a window."""
+        degrees = np.arange(0, self.to_series.shape[1], 2)
+        return self.to_series[:, ::2] @ (1 / (1 - degrees**2))
 
 
-def freeze_hidden_layers(networks: CoupledNetworks, problem: Problem, settings: Settings) -> Basis:
-    """Initialise `networks` for a window, and return the basis of their hidden layers."""
+@lru_cache(maxsize=16)
+def floor(basis: Basis, order: int) -> float:
+    """The least defect that any window can have: how well a fitted cubic holds between points.
+
+    In a short window every solution is such a polynomial, so halving can't get below this.
+    """
+    s, jets = basis.s, basis.features(basis.s) @ basis.combinations(order)
+    cubic = np.array([s**3 / 6 + s**2 / 2 + s, s**2 / 2 + s + 1, s + 1])[:, :, None]
+    rows, wanted = _defining_rows(jets[:, 1::2], order), _defining_rows(cubic[:, 1::2], order)
+    fit = np.linalg.lstsq(rows, wanted, rcond=None)[0]
+    return float(max(np.finfo(float).eps, np.abs(jets[order] @ fit - cubic[order]).max() / 2))
+
+
+def basis_for(settings: Settings) -> Basis:
+    """Hidden layers drawn from the seed. They owe nothing to the problem, so solves share them."""
+    architecture = Architecture(settings.width, settings.depth, settings.activation)
     drawn = settings.rho, settings.init, settings.seed
-    grid = settings.spacing, settings.N_T
-    basis = _drawn_basis(problem.coordinates, problem.orders, networks.architecture, *drawn, *grid)
-    networks.assign(basis.networks.weights())
-    return basis
+    return _drawn_basis(architecture, *drawn, settings.spacing, settings.N_T)
 
 
 @lru_cache(maxsize=4)
 def _drawn_basis(
-    coordinates: tuple[str, ...],
-    orders: tuple[int, ...],
-    architecture: Architecture,
-    rho: float,
-    init: str,
-    seed: int,
-    spacing: str,
-    steps: int,
+    architecture: Architecture, rho: float, init: str, seed: int, spacing: str, steps: int
 ) -> Basis:
-    """It owes nothing to the equations or their values, so solves in a row can share it."""
-    networks = CoupledNetworks(coordinates, architecture, rho).requires_grad_(False)
+    networks = CoupledNetworks(["shared"], architecture, rho).requires_grad_(False)
     initialise(networks, init, seed, SPAN, _STEEPNESS)
-    return Basis.build(networks, Layout(orders), TimeGrid.build(spacing, steps))
+    return Basis.build(networks, spacing, steps)
 
 
-def weakness(basis: Basis, settings: Settings) -> Miss | None:
+def weakness(least_defect: float, settings: Settings) -> Miss | None:
     """Say so if the hidden layers, not the problem, limit the accuracy."""
-    if basis.floor < max(1e-11, 1e-3 * settings.tolerance):
+    if least_defect < max(1e-11, 1e-3 * settings.tolerance):
         return None
     remedies = [
         remedy
@@ -103,7 +127,9 @@ def weakness(basis: Basis, settings: Settings) -> Miss | None:
         )
         if applies
     ]
-    flaw = f"The fixed hidden layers can't fit a cubic better than {basis.floor:.0e} in any window."
+    flaw = (
+        f"The fixed hidden layers can't fit a cubic better than {least_defect:.0e} in any window."
+    )
     if settings.activation == "relu":
         reason = "ReLU is piecewise linear, with no second derivative."
         return Miss("network", f"{flaw} {reason} Try activation=sechlu.")
@@ -137,17 +163,3 @@ def _smooth_combinations(features: Array, order: int, unknowns: int) -> Array:
     layer[:-1, 1:] = weights
     layer[-1] = [1.0, *(-units[0, _SURVEY // 2] @ weights)]
     return layer
-
-
-def _floor(jets: Array, layout: Layout, s: Array) -> float:
-    """How well a cubic fitted on the grid holds between its points.
-
-    In a short window every solution is such a polynomial, so halving can't get below this.
-    """
-    cubic = np.array([s**3 / 6 + s**2 / 2 + s, s**2 / 2 + s + 1, s + 1])[:, :, None]
-    worst = np.finfo(np.float64).eps
-    for own, order in zip(jets.transpose(1, 0, 2, 3), layout.orders, strict=True):
-        rows, wanted = _defining_rows(own[:, ::2], order), _defining_rows(cubic[:, ::2], order)
-        fit = np.linalg.lstsq(rows, wanted, rcond=None)[0]
-        worst = max(worst, np.abs(own[order] @ fit - cubic[order]).max() / 2)
-    return float(worst)

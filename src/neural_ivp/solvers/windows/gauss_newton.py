@@ -1,46 +1,48 @@
 """Gauss–Newton on the output layer, in adaptive windows. Hidden layers and ρ are not trained."""
 
-import copy
-import math
 from typing import Any
 
 import numpy as np
 import torch
 
+from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
+from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.solvers.cost import Weighting
 from neural_ivp.solvers.grid import TimeGrid
-from neural_ivp.solvers.metrics import Metrics, residual_columns
+from neural_ivp.solvers.metrics import Metrics, residual_columns, residual_row
 from neural_ivp.solvers.stepper import Assessment, Outcome, Stepper
-from neural_ivp.solvers.windows.basis import freeze_hidden_layers, weakness
-from neural_ivp.solvers.windows.march import March, Strictness
-from neural_ivp.solvers.windows.window import WindowSolver
+from neural_ivp.solvers.windows import passes
+from neural_ivp.solvers.windows.basis import basis_for, weakness
+from neural_ivp.solvers.windows.march import March
+from neural_ivp.solvers.windows.window import Window
 
 _HOPELESS = 0.03  # hidden layers with a floor above this can't follow any curve
-_PASSES = (
-    Strictness(target=1e-11, depth=1e-4, growth=4.0),
-    Strictness(target=1e-13, depth=1e-12, growth=2.0),
-    Strictness(target=1e-14, depth=1e-100, growth=1.0),
-)
+# A march that ends for one of these may have been led there by its own error.
+_DOUBTFUL = ("blow_up", "singular", "undefined", "chatter")
 
 
 class GaussNewton(Stepper):
-    """An epoch is one attempt at a window. A pass that misses is repeated more strictly.
+    """An epoch is one attempt at a window. A pass that misses is repeated more strictly."""
 
-    A window is a small dense least-squares problem, which LAPACK solves on the CPU.
-    """
+    on_device = False
+
+    def build_networks(self) -> CoupledNetworks:
+        self.basis = basis_for(self.settings)
+        return self.basis.networks
 
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
-        settings = self.settings
-        weighting = Weighting(self.problem, settings.cost)
-        basis = freeze_hidden_layers(self.networks, self.problem, settings)
-        self.solver = WindowSolver(self.problem, weighting, grid, basis)
         self.metrics = Metrics(["epoch", "step", "cost", "action", *residual_columns(self.problem)])
+        self._weighting = Weighting(self.problem, self.settings.cost)
+        self.restart()
+        return []
+
+    def restart(self) -> None:
+        """Begin the first pass over `problem`."""
         self.passes = 0
         self.best: tuple[March, Trajectory, Assessment] | None = None
-        self.march = self._begin(self.problem.natural_scales.state)
-        return []
+        self.march = self._begin(None)
 
     @property
     def progress(self) -> float:
@@ -48,28 +50,38 @@ class GaussNewton(Stepper):
 
     def step(self) -> None:
         march = self.march
-        self._advance(march)
-        if self.solver.basis.floor > _HOPELESS and (march.windows or march.attempts >= 5):
+        self.advance(march)
+        if march.floor > _HOPELESS and (march.windows or march.attempts >= 5):
             self.stop()
         elif not march.active:
             self._review()
         elif self.best and march.attempts > self._patience(*self.best[::2]):
             self.stop()  # the stricter pass asks for more than rounding allows
 
+    def advance(self, march: March) -> None:
+        """Try a window of `march`, and add its row to the metrics."""
+        if tried := march.advance():
+            window, (accepted,) = tried
+            with np.errstate(all="ignore"):
+                cost, action, residuals = self._row(window)
+            row = (self.epoch, window.steps[0], cost, march.action + action)
+            if np.isfinite(cost):
+                self.metrics.extend(np.concatenate((row, residuals)))
+            if accepted:
+                march.cost, march.action = march.cost + cost, march.action + action
+
     def outcome(self) -> Outcome:
         march, trajectory = self.best[:2] if self.best else (self.march, self.march.trajectory())
-        basis = self.solver.basis
         # Hidden layers that are very weak can lead a march into an obstacle that isn't there.
-        obstacle = Miss("singular", march.obstacle) if march.obstacle else None
-        cause = obstacle if basis.floor < 1e-6 else None
-        cause = cause or weakness(basis, self.settings) or obstacle
-        if march.active and not cause:
-            cause = Miss(
+        miss = march.miss if march.floor < 1e-6 else None
+        miss = miss or weakness(march.floor, self.settings) or march.miss
+        if march.active and not miss:
+            miss = Miss(
                 "epochs", f"All {self.epoch} attempts at a window are used up. Raise epochs."
             )
         action = march.action if self.problem.dynamics.has_lagrangian else None
         return Outcome(
-            trajectory, self.metrics, march.cost, action, self.epoch, march.windows, cause
+            trajectory, self.metrics, march.cost, action, self.epoch, march.windows, miss
         )
 
     def state_dict(self) -> dict[str, Any]:
@@ -79,30 +91,41 @@ class GaussNewton(Stepper):
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         super().load_state_dict(state)
-        self.passes = state["passes"]
+        if "fronts" not in state["march"]:  # format 1 had other networks, so its work is redone
+            self._stopped, self.miss = False, None
+            return
         if state["best"]:
-            best = copy.copy(self.march)
+            best = self._march(0, None)
             best.load_state_dict(state["best"])
             trajectory = best.trajectory()
             self.best = best, trajectory, self.judge(trajectory)
+        self.passes = state["passes"]
         self.march.load_state_dict(state["march"])
 
-    def _advance(self, march: March) -> None:
-        """Try a window, and record each of its steps."""
-        action = march.action
-        steps = march.advance().steps
-        rows = np.column_stack((np.full(len(steps), self.epoch), np.arange(len(steps)), steps))
-        rows[:, 3] += action
-        self.metrics.extend(rows)
+    def _row(self, window: Window) -> tuple[float, float, Array]:
+        """The window's cost, with its own τ and λ; its action; and the sizes of its residuals."""
+        start, layout, basis = window.start, window.layout, self.basis
+        tau, dynamics = abs(start.tau[0]), start.dynamics
+        sizes = window.sizes[layout.driven]
+        residual = window.residual[:, 0, 1::2] / sizes  # scaled, since squares may underflow
+        rms = np.sqrt(np.abs((residual * residual) @ (2 * basis.weights))) * sizes[:, 0]
+        initial = np.abs(window.state[:, 0, 0] - start.state[:, 0])
+        lengths = sizes[:, 0] * tau ** (layout.orders - 1)
+        cost = self._weighting.cost(tau, lengths, np.array([tau]))
+        damping = 1.0 if window.damping is None else window.damping[:, 0].min(axis=-1)
+        total = cost((rms / damping)[:, None, None], initial[:, None])
+        action = np.nan
+        if dynamics.has_lagrangian:
+            action = 2 * tau * dynamics.lagrangian(window.times, window.state)[0] @ basis.quadrature
+        return float(total), float(action), residual_row(self.problem, rms, initial)
 
-    def _begin(self, sizes: np.ndarray) -> March:
-        wanted = _PASSES[self.passes]
-        target = wanted.target
-        if self.settings.early_stop and not self.passes:
-            target = max(target, min(1e-3 * self.settings.tolerance, 1e-4))
+    def _begin(self, sizes: Array | None) -> March:
         self.passes += 1
-        strictness = wanted.aiming_at(target, self.solver.basis)
-        return March(self.problem, self.solver, strictness, sizes)
+        return self._march(self.passes - 1, sizes)
+
+    def _march(self, number: int, sizes: Array | None) -> March:
+        strictness = passes.strictness(self.settings, number)
+        return March(self.problem, self.basis, strictness, sizes=sizes, budget=self.settings.epochs)
 
     def _patience(self, best: March, assessment: Assessment) -> float:
         """Attempts that a retry may take. A pass that soon went wrong says little of the need."""
@@ -112,29 +135,22 @@ class GaussNewton(Stepper):
 
     def _review(self) -> None:
         """Keep the best pass, and start a stricter one for as long as that helps."""
-        march = self.march
+        march, settings = self.march, self.settings
         trajectory = march.trajectory()
-        assessment = self.judge(trajectory)
-        gain = math.inf if self.best is None else _gain(self.best[2], assessment)
-        if gain > 1 or (self.best and self.best[0].obstacle and not march.obstacle):
-            self.best = march, trajectory, assessment
-        tolerance = self.settings.tolerance
-        if self.passes == 1:  # an obstacle may be the first pass's own error, so look once more
-            again = assessment.bound > tolerance or march.obstacle is not None
-        else:  # the last pass is costly. It only helps with a near miss, or with a deep minimum
-            near = gain >= 2 and assessment.bound < 30 * tolerance
-            again = assessment.bound > tolerance and (near or march.clipped) and not march.obstacle
-        if not again or self.passes == len(_PASSES):
-            self.stop()
+        new, gain = self.judge(trajectory), np.inf
+        if self.best:
+            old = self.best[2]
+            gain = passes.gain((old.bound, old.valid), (new.bound, new.valid))
+        if gain > 1 or (self.best and self.best[0].miss and not march.miss):
+            self.best = march, trajectory, new
+        if march.miss:
+            low, high = trajectory.time
+            sound = new.valid[1] - new.valid[0] > 0.99 * (high - low)
+            again = self.passes == 1 and march.miss.cause in _DOUBTFUL and not sound
         else:
+            found = new.bound, new.rounding, bool(march.clipped[0])
+            again = passes.could_help(self.passes, settings.tolerance, *found, gain)
+        if again:
             self.march = self._begin(np.where(march.peaks > 0, march.peaks, march.sizes))
-
-
-def _gain(old: Assessment, new: Assessment) -> float:
-    """By what factor the error fell. Staying valid for longer counts as a gain too."""
-    before, after = (valid[1] - valid[0] for valid in (old.valid, new.valid))
-    if after > 1.02 * before:
-        return math.inf
-    if after < 0.98 * before or not math.isfinite(new.bound):
-        return 0.0
-    return old.bound / max(new.bound, 1e-300)
+        else:
+            self.stop()

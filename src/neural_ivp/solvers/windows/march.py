@@ -1,228 +1,252 @@
-"""One pass over the interval: choose each window, and accept or refuse it."""
+"""One pass over the interval, window by window, for one member or for many at once."""
 
-import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neural_ivp._arrays import Array
+from neural_ivp._arrays import Array, Indices, Mask
+from neural_ivp._causes import Miss
+from neural_ivp.networks.bundle import Bundle
 from neural_ivp.networks.trajectory import Trajectory
-from neural_ivp.problem import Problem
-from neural_ivp.problem.scanning import hidden_impulse, hides_a_pulse
-from neural_ivp.solvers.windows.basis import SPAN, Basis
-from neural_ivp.solvers.windows.leg import Leg
-from neural_ivp.solvers.windows.switches import meets_switch, stop_at_timed_switch
-from neural_ivp.solvers.windows.window import Attempt, WindowSolver
+from neural_ivp.problem import Dynamics, Problem
+from neural_ivp.problem.layout import Layout
+from neural_ivp.solvers.windows.assembly import assemble
+from neural_ivp.solvers.windows.basis import Basis, floor
+from neural_ivp.solvers.windows.control import HEADROOM, Control, Strictness
+from neural_ivp.solvers.windows.edges import Edges
+from neural_ivp.solvers.windows.endings import HUGE, REVIEW_EVERY, Endings
+from neural_ivp.solvers.windows.front import Front
+from neural_ivp.solvers.windows.picard import Picard
+from neural_ivp.solvers.windows.sparsity import Sparsity
+from neural_ivp.solvers.windows.window import Start, Window, groups
 
-_HEADROOM = 8.0  # a window's target is at least this many times the hidden layers' floor
-_ORDER = 14  # a window's misfit grows about as this power of its length
-_CRAWL = 1000  # windows that, between them, must make some headway
-_HUGE = 1e280
+if TYPE_CHECKING:
+    from neural_ivp.solvers.windows.stiff import Stiff
 
-
-@dataclass(frozen=True)
-class Strictness:
-    """What a pass asks of each window."""
-
-    target: float  # for the misfit
-    depth: float  # a component this far below its peak is still solved to relative accuracy
-    growth: float  # e-foldings by which errors may grow, or a component decay, within a window
-
-    def aiming_at(self, target: float, basis: Basis) -> "Strictness":
-        """The same with another target, as far as the hidden layers can reach it."""
-        return replace(self, target=min(max(target, _HEADROOM * basis.floor), 0.3))
+_FOR_EVER = 1e25  # of the problem's own time scale: a stop that hasn't come by then never will
 
 
 class March:
-    """Solves forwards from the initial time, then backwards, one attempt at a time."""
+    """Solves forwards from the initial time, then backwards. Each member has its own windows."""
 
     def __init__(
-        self, problem: Problem, solver: WindowSolver, strictness: Strictness, sizes: Array
+        self,
+        problem: Problem,
+        basis: Basis,
+        strictness: Strictness,
+        *,
+        sizes: Array | None = None,
+        members: dict[str, Array] | None = None,
+        budget: int = 10**9,
+        device: Any = None,
     ) -> None:
-        """`sizes` is what is known beforehand of each state component's peak."""
-        self.problem, self.networks, self.solver = problem, solver.basis.networks, solver
-        self.strictness, self.sizes = strictness, sizes
-        start, state = problem.initial_time, np.array(problem.initial)
-        sides = problem.dynamics.sides(start, state)
-        length = 2 * problem.natural_scales.time
-        self.legs = [Leg(end, start, state, sides, length) for end in reversed(problem.time)]
+        """
+        Args:
+            sizes: What is known beforehand of each component's peak, (state, members).
+            members: Values of parameters and initial values, for `Problem.members`.
+            budget: The attempts that it may take. It ends early if they can't suffice.
+            device: A torch device for the steps without factorisation; None for NumPy.
+        """
+        self.problem, self.basis, self.budget, self._device = problem, basis, budget, device
+        self.floor = max(floor(basis, order) for order in set(problem.orders))
+        self.strictness = replace(
+            strictness, target=min(max(strictness.target, HEADROOM * self.floor), 0.3)
+        )
+        self.origin = _origin(problem)
+        self._own = own = problem.shifted(self.origin)
+        self.dynamics: Dynamics = own.dynamics
+        state = np.array(own.initial)[:, None]
+        if members is not None:
+            self.dynamics, state = own.members(members)
+        scales, start = problem.natural_scales, own.initial_time
+        self.layout = Layout(problem.orders)
         self.peaks = np.abs(state)
-        self.cost = self.action = 0.0
-        self.attempts = 0
-        self.clipped = False  # whether a component was ever too small to be solved relatively
+        self.sizes = np.broadcast_to(scales.state[:, None] if sizes is None else sizes, state.shape)
+        self.clipped = np.zeros(state.shape[1], bool)  # was a component too small for its digits?
+        self.cost = self.action = 0.0  # totals, for whoever keeps the metrics
+        branches = np.empty((0, state.shape[1]))
+        if self.dynamics.switch_count:
+            branches = self.dynamics.branches(start, state[..., None])[..., 0]
+        self.fronts = [
+            Front.at(start, end, state, branches, 2 * scales.time) for end in reversed(own.time)
+        ]
+        self._sparsity = Sparsity(self.dynamics, self.layout)
+        self._endings = Endings(problem, self.origin)
+        self._edges = Edges(own, self.dynamics, self.layout, basis.s + 1, self._endings)
+        self._picard: dict[int, Picard] = {}
+        self._stiff: dict[int, Stiff] = {}
+        for front in self.fronts:
+            front.stiff[:] = problem.singular_start
 
     @property
     def active(self) -> bool:
-        return any(leg.active for leg in self.legs)
+        return any(front.active.any() for front in self.fronts)
+
+    @property
+    def attempts(self) -> int:
+        return sum(front.attempts for front in self.fronts)
 
     @property
     def windows(self) -> int:
-        return sum(len(leg.layers) for leg in self.legs)
+        return int(sum(front.windows.sum() for front in self.fronts))
 
     @property
     def covered(self) -> float:
-        """The fraction of the interval that is solved."""
-        forward, backward = self.legs
-        return (forward.time - backward.time) / (forward.end - backward.end)
+        """The fraction of the interval that is solved, on average over the members."""
+        forward, backward = self.fronts
+        return float((forward.time - backward.time).mean() / (forward.end - backward.end))
 
     @property
-    def obstacle(self) -> str | None:
-        return " ".join(leg.obstacle for leg in self.legs if leg.obstacle) or None
+    def miss(self) -> Miss | None:
+        """Why the first member ended early, if it did."""
+        return next((front.misses[0] for front in self.fronts if 0 in front.misses), None)
 
-    def advance(self) -> Attempt:
-        """Try the next window."""
-        self.attempts += 1
-        leg = next(leg for leg in self.legs if leg.active)
-        end = self._next_end(leg)
-        strictness = self.strictness
-        floors = np.maximum(strictness.depth * np.maximum(self.peaks, self.sizes), 1e-250)
-        attempt = self.solver.solve(leg.time, end, leg.state, leg.sides, floors, strictness.target)
-        length, window = abs(end - leg.time), None
-        if math.isfinite(attempt.misfit):
-            edges = np.array(sorted((leg.time, end)))
-            window = Trajectory(self.networks, SPAN, edges, attempt.layer[None])
-        acceptable, factor = self._review(attempt, leg, window, floors)
-        if window is None or not acceptable:
-            self._refuse(leg, attempt, length * factor)
-        elif not meets_switch(self.problem, leg, attempt, window, floors):
-            self._plan(leg, attempt, length, factor)
-            self.clipped |= bool(((attempt.peaks > 0) & (attempt.peaks < floors)).any())
-            self._accept(leg, attempt, end)
-        return attempt
+    @np.errstate(all="ignore")
+    def advance(self) -> tuple[Window, Mask] | None:
+        """Try a window for each member that has not ended.
+
+        Returns the last windows that were solved together, and which of them were accepted.
+        """
+        front = next(front for front in self.fronts if front.active.any())
+        members, ends = self._edges.next_ends(front)
+        front.attempts += 1
+        tried, stiff = None, front.stiff[members]
+        parts = [slice(None)] if not stiff.any() else [*np.flatnonzero(stiff)[:, None], ~stiff]
+        for part in parts:
+            if len(own := members[part]):
+                window = self._solve(front, own, ends[part])
+                tried = window, self._conclude(front, own, ends[part], window)
+        if front.attempts % REVIEW_EVERY == 0:
+            self._review_pace(front)
+        return tried
+
+    def bundle(self) -> Bundle:
+        """The accepted windows. A member that has none gets one that rests where it began."""
+        return assemble(self.fronts, self.basis, self.problem, self.origin, self.dynamics)
 
     def trajectory(self) -> Trajectory:
-        """The accepted windows. If there are none, one window that rests at the initial values."""
-        forward, backward = self.legs
-        start = self.problem.initial_time
-        edges = [*reversed(backward.edges), start, *forward.edges]
-        layers = [*reversed(backward.layers), *forward.layers]
-        if not layers:
-            layers = [np.zeros(self.solver.basis.to_layer.shape[:2])]
-            layers[0][:, -1] = self.problem.initial[: len(layers[0])]
-            end = forward.end if forward.end != start else backward.end
-            edges = sorted((start, start + 1e-6 * (end - start)))
-        return Trajectory(self.networks, SPAN, np.array(edges), np.array(layers))
+        return self.bundle()[0]
 
     def state_dict(self) -> dict[str, Any]:
         return {
             "strictness": asdict(self.strictness),
-            "sizes": self.sizes.tolist(),
-            "peaks": self.peaks.tolist(),
-            "legs": [leg.state_dict() for leg in self.legs],
-            "totals": (float(self.cost), float(self.action), self.attempts, self.clipped),
+            "fronts": [front.state_dict() for front in self.fronts],
+            "arrays": [each.tolist() for each in (self.sizes, self.peaks, self.clipped)],
+            "totals": (float(self.cost), float(self.action)),
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.strictness = Strictness(**state["strictness"])
-        self.sizes, self.peaks = np.array(state["sizes"]), np.array(state["peaks"])
-        self.legs = [Leg.from_state_dict(leg) for leg in state["legs"]]
-        self.cost, self.action, self.attempts, self.clipped = state["totals"]
+        """A state of format 1, which is of other networks, leaves the march at its start."""
+        if "fronts" in state:
+            self.strictness = Strictness(**state["strictness"])
+            self.fronts = [Front.from_state_dict(front) for front in state["fronts"]]
+            self.sizes, self.peaks, self.clipped = map(np.array, state["arrays"])
+            self.cost, self.action = state["totals"]
+            vars(self).pop("_control", None)
 
-    def _next_end(self, leg: Leg) -> float:
-        """Where the next window ends: a switch that is known beforehand becomes its edge."""
-        limit = leg.switch[0] if leg.switch else leg.end
-        remaining = abs(limit - leg.time)
-        end = limit
-        if remaining > 1.1 * leg.length:  # two equal windows are better than one and a sliver
-            end = leg.time + leg.direction * min(leg.length, remaining / 2)
-        return stop_at_timed_switch(self.problem, leg, end)
+    @cached_property
+    def _control(self) -> Control:
+        return Control(self.strictness, self.floor, self._sparsity)
 
-    def _review(
-        self, attempt: Attempt, leg: Leg, window: Trajectory | None, floors: Array
-    ) -> tuple[bool, float]:
-        """Whether the window is good enough, and the factor for the next one's length."""
-        if window is None:
-            return False, 0.5 if leg.refusals < 2 else 0.2
-        ratio = self.strictness.target / max(attempt.misfit, 1e-300)
-        if ratio < 1:
-            factor = min(0.8, 0.85 * ratio ** (1 / _ORDER))
-            return False, max(0.3, factor) if leg.refusals < 2 else min(0.3, factor)
-        if self._steps_over_something(attempt, window, floors):
-            return False, 0.3
-        factor = min(2.0, 0.87 * ratio ** (1 / _ORDER))
-        if self._at_floor(attempt):
-            roomy = attempt.misfit < 3 * self.solver.basis.floor
-            factor = max(factor, 1.0 if leg.refusals else 1.5 if roomy else 1.1)
-        strain = self._strain(attempt, floors) / self.strictness.growth
-        if strain > 1.3:
-            return False, max(0.1, 0.9 / strain)
-        return True, min(max(factor, 0.9), 1 / max(strain, 1e-3))
+    def _solve(self, front: Front, members: Indices, ends: Array) -> Window:
+        direction, time = front.direction, front.time[members]
+        known = np.maximum(self.peaks[:, members], self.sizes[:, members])
+        start = Start(
+            self.dynamics.take(members),
+            time,
+            (ends - time) / 2,
+            front.state[:, members],
+            front.branches[:, members, None] if len(front.branches) else None,
+            np.maximum(self.strictness.depth * known, 1e-280),
+        )
+        # What the steps leave undone has one sign throughout, so it must be far below the defect.
+        accuracy = max(1e-3 * self.strictness.target, 1e-15)
+        if front.stiff[members[0]]:
+            if direction not in self._stiff:
+                from neural_ivp.solvers.windows.stiff import Stiff  # SciPy is slow to import
 
-    def _steps_over_something(self, attempt: Attempt, window: Trajectory, floors: Array) -> bool:
-        if hides_a_pulse(self.problem.dynamics, attempt.times, attempt.states):
-            return True
-        sizes = np.maximum(attempt.peaks, floors)[self.solver.layout.driven]
-        impulse = hidden_impulse(self.problem, window, attempt.times, attempt.states)
-        return bool((impulse > 10 * self.strictness.target * sizes).any())
+                self._stiff[direction] = Stiff(self.basis, self.layout, self._sparsity, direction)
+            singular = not front.windows[members[0]] or front.refusals[members[0]] >= 3
+            return self._stiff[direction].solve(start, 10 * accuracy, singular)
+        if direction not in self._picard:
+            own = groups(self.layout, self.basis, direction)
+            self._picard[direction] = Picard(self.basis, self.layout, own, self._device)
+        share = np.minimum(np.abs(ends - time) / front.length[members], 1.0)
+        expected = (front.steps[members] * np.sqrt(share)).max()
+        return self._picard[direction].solve(start, accuracy, expected)
 
-    def _at_floor(self, attempt: Attempt) -> bool:
-        """Down here the misfit doesn't depend on the length, and can't say how much is spare."""
-        return attempt.misfit <= _HEADROOM * self.solver.basis.floor
+    def _conclude(self, front: Front, members: Indices, ends: Array, window: Window) -> Mask:
+        """Accept, refuse or cut short each member's window. Returns which were accepted."""
+        lengths = 2 * np.abs(window.start.tau)
+        far_to_go = np.abs(front.end - ends) > lengths
+        review = self._control.review(window, far_to_go)
+        accepted = review.acceptable
+        if not accepted.all():
+            refused = members[~accepted]
+            again = 0.5 ** np.clip(front.refusals[refused] - 2, 0, 10)
+            front.length[refused] = (lengths * review.factor)[~accepted] * again
+            front.refusals[refused] += 1
+            front.steps[refused] = 0.0
+            # Steps that fail however short the window is have met a singular Jacobian.
+            front.stiff[refused] |= (front.refusals[refused] == 3) & ~window.converged[~accepted]
+            finite = np.isfinite(window.state).all(axis=(0, 2))
+            undefined = np.isnan(window.force[..., 1:]).any(axis=(0, 2)) | ~finite
+            front.undefined[refused] = undefined[~accepted]
+        if accepted.any():
+            accepted = accepted & ~self._edges.cut_short(front, members, ends, window, review)
+        if accepted.any():
+            self._control.plan(front, members, window, review, accepted)
+            self._accept(front, members, ends, window, accepted)
+        self._end_if_stuck(front, members)
+        return accepted
 
-    def _plan(self, leg: Leg, attempt: Attempt, length: float, factor: float) -> None:
-        """Set the next window's length. Where windows are shrinking, expect that to go on."""
-        ideal = length * factor
-        if length < 0.7 * leg.length and factor >= 1:  # cut short, as by a switch: it says little
-            leg.length = max(leg.length, ideal)
-            return
-        telling = factor < 1.3 and not self._at_floor(attempt)
-        trend = ideal / leg.ideal if telling and math.isfinite(leg.ideal) else 1.0
-        leg.length, leg.ideal = ideal * min(max(trend, 0.3), 1.0), ideal
+    def _accept(
+        self, front: Front, members: Indices, ends: Array, window: Window, accepted: Mask
+    ) -> None:
+        layers, state = window.output_layers()
+        peaks, floors = window.peaks, window.start.floors
+        if not accepted.all():
+            members, ends, layers = members[accepted], ends[accepted], layers[accepted]
+            state, peaks, floors = state[:, accepted], peaks[:, accepted], floors[:, accepted]
+        front.log.append((members, ends, layers, front.branches[:, members].T))
+        front.time[members], front.state[:, members] = ends, state
+        front.windows[members] += 1
+        front.refusals[members] = 0
+        front.active[members] = ends != front.end
+        self.peaks[:, members] = np.maximum(self.peaks[:, members], peaks)
+        front.recent_peaks[1][:, members] = np.maximum(front.recent_peaks[1][:, members], peaks)
+        self.clipped[members] |= ((peaks > 0) & (peaks < floors)).any(axis=0)
+        self._edges.arrive(front, members)
 
-    def _strain(self, attempt: Attempt, floors: Array) -> float:
-        """By how many e-foldings an error can grow, or a component decays, within the window.
+    def _end_if_stuck(self, front: Front, members: Indices) -> None:
+        time, scale = front.time[members], self.problem.natural_scales.time
+        short = front.length[members] < np.maximum(1e-13 * np.abs(time), 1e-100 * scale)
+        stuck = short | (self.peaks[:, members].max(axis=0) > HUGE)
+        endless = np.isinf(front.end) & (np.abs(time - self._own.initial_time) > _FOR_EVER * scale)
+        for member, no_stop in zip(members[stuck | endless], endless[stuck | endless], strict=True):
+            if front.active[member] and (no_stop or not self._edges.step_across(front, member)):
+                miss = self._endings.stuck(front, member, self.peaks[:, member])
+                front.end_with(
+                    member, self._endings.no_stop(front.time[member]) if no_stop else miss
+                )
 
-        A window's error is relative to its largest values, so both cost digits. Least squares
-        would also hide a fast instability, by trading a tiny jump at the start for its absence.
-        """
-        some = attempt.jacobian[..., :: max(1, (attempt.jacobian.shape[-1] - 1) // 2)]
-        rates = self.solver.layout.eigenvalues(some)
-        duration = attempt.times[-1] - attempt.times[0]
-        sizes = np.maximum(np.abs(attempt.states), floors[:, None])
-        decay = sizes.max(axis=1) / sizes[:, -sizes.shape[1] // 3 :].max(axis=1)
-        return max(float((rates.real * duration).max(axis=1).mean()), math.log(decay.max()) / 1.5)
-
-    def _accept(self, leg: Leg, attempt: Attempt, end: float) -> None:
-        if abs(end - leg.time) > 1e-8 * leg.length:
-            leg.flips = 0
-        if leg.switch and leg.switch[0] == end:
-            leg.sides, leg.switch = leg.switch[1], None
-        leg.edges.append(end)
-        leg.layers.append(attempt.layer)
-        leg.time, leg.state = end, attempt.end_state
-        leg.refusals, leg.undefined = 0, False
-        self.peaks = np.maximum(self.peaks, attempt.peaks)
-        self.cost += attempt.steps[-1][0]
-        self.action += attempt.steps[-1][1]
-        recent = abs(end - leg.edges[-_CRAWL]) if len(leg.edges) > _CRAWL else math.inf
-        crawling = recent < 1e-4 * abs(end - self.problem.initial_time)
-        stuck = crawling or leg.length < self._shortest(leg) or self.peaks.max() > _HUGE
-        if leg.active and stuck:
-            leg.obstacle = self._diagnose(leg)
-
-    def _refuse(self, leg: Leg, attempt: Attempt, length: float) -> None:
-        leg.length = length
-        leg.refusals += 1
-        leg.undefined = attempt.undefined
-        if length < self._shortest(leg):
-            leg.obstacle = self._diagnose(leg)
-
-    def _shortest(self, leg: Leg) -> float:
-        return max(1e-13 * abs(leg.time), 1e-40 * abs(leg.end - leg.time))
-
-    def _diagnose(self, leg: Leg) -> str:
-        """Why windows have shrunk to nothing."""
-        near = f"near t = {leg.time:.8g}"
-        remedy = "End the interval before that time."
-        growth = np.abs(leg.state) / self.problem.natural_scales.state
-        if self.peaks.max() > _HUGE:
-            return f"The solution outgrows float64 {near}. {remedy}"
-        if (
-            growth.max() > 1e3
-            and np.abs(leg.state[growth.argmax()]) > self.peaks[growth.argmax()] / 2
+    def _review_pace(self, front: Front) -> None:
+        for member in np.flatnonzero(front.active).tolist():
+            spare = self.budget - self.attempts
+            if miss := self._endings.review(front, member, self.peaks[:, member], spare):
+                front.end_with(member, miss)
+        for record, fresh in (
+            (front.reviewed_at, front.time),
+            (front.recent_peaks, 0.0),
+            (front.recent_margins, np.inf),
         ):
-            return f"The solution blows up {near}. {remedy}"
-        if leg.undefined:
-            return f"The force is undefined {near}. Check the domain of its formulas there."
-        return f"The force blows up or is undefined {near}. {remedy}"
+            record[0], record[1] = record[1], fresh
+
+
+def _origin(problem: Problem) -> float:
+    """The initial time, unless the interval comes nearer to zero, where float64 is finer."""
+    start, (low, high) = problem.initial_time, problem.time
+    nearest = 0.0 if low <= 0 <= high else min(abs(low), abs(high))
+    return start if nearest >= abs(start) / 2 else 0.0

@@ -1,0 +1,169 @@
+"""Find where a path first leaves the branches that its switches were frozen on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from neural_ivp._arrays import Array, Indices, Mask
+from neural_ivp.solvers.windows.enclosure import DEPTH, discs, divide
+from neural_ivp.solvers.windows.window import Start
+
+# Fractions of the way to a point that is known to lie beyond a switch: a path that starts on one
+# may be on its inner side for only a moment.
+_APPROACH = np.concatenate(([0.0], 3.0 ** np.arange(-26, -2), np.linspace(1 / 16, 1, 16)))
+# Offsets from the secant's guess, in widths of the bracket.
+_AROUND = np.concatenate((-(8.0 ** -np.arange(1, 13)), 8.0 ** -np.arange(1, 13)))
+_EVEN = np.linspace(0, 1, 9)
+
+
+@dataclass
+class CrossingSearch:
+    """Looks along one window for each member, for the switches that `watched` marks.
+
+    Attributes:
+        path: The state of some members at points u of their windows, (len(members), points).
+        error: Of the state, (state, members). A path that relaxes onto a switch crosses it again
+            and again by its own error alone, so a crossing counts only if it goes deeper.
+    """
+
+    start: Start
+    watched: Mask
+    path: Callable[[Indices, Array], Array]
+    error: Array
+
+    def __post_init__(self) -> None:
+        assert self.start.branches is not None
+        lower, upper = self.start.dynamics.bounds(self.start.branches)
+        self._lower, self._upper = lower[self.watched], upper[self.watched]
+
+    def first(self, u: Array, state: Array) -> tuple[Array, Array]:
+        """From samples: each member's u, or infinity, and its moves as `Front` has them.
+
+        A finite u with no moves says that the search got only that far.
+        """
+        start, count = self.start, len(self.start.time)
+        at, moves = np.full(count, np.inf), np.zeros((len(self.watched), count))
+        members, t = np.arange(count), start.times(u)
+        margins = self._margins(members, self._values(start, t, state))
+        self.closest = margins.min(axis=-1)
+        if start.dynamics.is_polynomial and (self.closest > 2 * _bend(margins, u).max(-1)).all():
+            return at, moves
+        self._noise = self._measure_noise(t, state)
+        # A path may begin beyond a switch by the error with which it was brought there.
+        slack = self._noise - np.fmin(np.fmax(margins[..., :1], margins[..., 1:2]), 0.0)
+        horizon, u = at.copy(), np.broadcast_to(u, t.shape)
+        for depth in range(DEPTH):
+            margins += slack[:, members]
+            rows, points = np.nonzero((margins[..., 1:] < 0).any(axis=0))
+            np.minimum.at(at, members[rows], u[rows, points + 1])
+            suspect = _dips(margins, u) & (u[:, 1:] < at[members, None])
+            if not start.dynamics.is_polynomial:
+                suspect |= self._wild(start, t, state, margins) & (u[:, :-1] < at[members, None])
+            if not suspect.any():
+                break
+            members, u, left_out = divide(members, u, suspect)
+            if depth < 2:
+                np.minimum.at(horizon, *left_out)
+            start, state = self.start.take(members), self.path(members, u)
+            t = start.times(u)
+            margins = self._margins(members, self._values(start, t, state))
+        hit = np.flatnonzero(np.isfinite(at) & (at <= horizon))
+        if len(hit):
+            horizon[hit], moves[np.ix_(self.watched, hit)] = self._locate(
+                hit, at[hit], slack[:, hit]
+            )
+        return horizon, moves
+
+    def _values(self, start: Start, t: Array, state: Array) -> Array:
+        return start.dynamics.switches(t, state, start.branches)[self.watched]
+
+    def _margins(self, members: Indices, values: Array) -> Array:
+        """How far each switch is from leaving its branch. Infinite where it has no value."""
+        margins = np.minimum(values - self._lower[:, members], self._upper[:, members] - values)
+        return np.where(np.isnan(margins), np.inf, margins)
+
+    def _measure_noise(self, t: Array, state: Array) -> Array:
+        start, some = self.start, slice(1, None, max(1, t.shape[1] // 3))
+        t, error = t[:, some], self.error[..., None]
+        balls = start.dynamics.enclose(
+            t, 2 * np.spacing(np.abs(t)), state[..., some], error, start.branches
+        )
+        radius = np.fmin.reduce(balls.switch_radius[self.watched], axis=-1, keepdims=True)
+        return np.where(np.isfinite(radius), radius, 0.0)
+
+    def _wild(self, start: Start, t: Array, state: Array, margins: Array) -> Mask:
+        """Cells in which a switch could be crossed, and its samples don't show what it does."""
+        enclose = discs(start, t, state)
+        radius = enclose(1.0).switch_radius[self.watched]
+        wild = ~(radius <= margins) & np.isfinite(margins) & (radius != 0)
+        if wild.any():
+            wild &= ~(radius < 6 * enclose(0.5).switch_radius[self.watched])
+        near = wild.any(axis=0)
+        return near[:, 1:] | near[:, :-1]
+
+    def _locate(self, members: Indices, beyond: Array, slack: Array) -> tuple[Array, Array]:
+        """Narrow down the zero before `beyond`, by samples that crowd round the secant's guess."""
+        start, each = self.start.take(members), np.arange(len(members))
+
+        def sample(u: Array) -> Array:
+            return self._values(start, start.times(u), self.path(members, u))
+
+        u = beyond[:, None] * _APPROACH
+        values, lower, upper = sample(u), self._lower[:, members], self._upper[:, members]
+        moves = 1.0 * (values[..., -1:] > upper + slack / 2) - (
+            values[..., -1:] < lower - slack / 2
+        )
+        bound = np.where(moves > 0, upper, lower)
+
+        def margins(values: Array) -> Array:
+            return np.where((moves == 0) | np.isnan(values), np.inf, moves * (bound - values))
+
+        inside = (first := margins(values)).min(axis=0) > 0
+        last = np.minimum(len(_APPROACH) - 1 - inside[:, ::-1].argmax(axis=1), len(_APPROACH) - 2)
+        last *= inside.any(axis=1)
+        each_margin, drop = first, None
+        for _ in range(DEPTH + 6):
+            low, high = u[each, last], u[each, last + 1]
+            before, after = each_margin[:, each, last], each_margin[:, each, last + 1]
+            a, b = before.min(axis=0), after.min(axis=0)
+            share = np.where((a > 0) & np.isfinite(a - b), a / (a - b), 0.5 * (a > 0))
+            guess, width = low + share * (high - low), high - low
+            drop = a - b if drop is None else drop
+            smooth = (a - b <= 1e-4 * drop) & (width < 1e-8 * beyond)
+            exhausted = (
+                np.abs(start.tau) * width
+                <= 2 * np.spacing(np.abs(start.times(high[:, None])))[:, 0]
+            )
+            if (smooth | exhausted | (a <= 0) | (width < 1e-15 * beyond)).all():
+                break
+            u = np.concatenate(
+                (low[:, None] + width[:, None] * _EVEN, guess[:, None] + width[:, None] * _AROUND),
+                1,
+            )
+            u = np.sort(np.minimum(np.maximum(u, low[:, None]), high[:, None]), axis=1)
+            each_margin = margins(sample(u))
+            last = (each_margin[..., 1:].min(axis=0) <= 0).argmax(axis=1)
+        # Across a jump of the switch's own, as at a pole, the far side of the bracket is taken.
+        root = np.where(smooth | (a <= 0) | (a - b < 1e-4 * drop), guess, high)
+        noise = self._noise[:, members, 0]
+        together = (
+            np.fmin(before + share * (after - before), np.where(after == b, 0, np.inf)) <= noise
+        )
+        at_once = (first[..., 0] <= noise).any(axis=0) & (root < 1e-9)
+        return np.where(at_once, 0.0, root), moves[..., 0] * together
+
+
+def _bend(margins: Array, u: Array) -> Array:
+    """For each cell, the second derivative times the square of its width, where that is convex."""
+    widths = u[..., 1:] - u[..., :-1]
+    slopes = (margins[..., 1:] - margins[..., :-1]) / widths
+    inner = np.fmax((slopes[..., 1:] - slopes[..., :-1]) / (widths[..., 1:] + widths[..., :-1]), 0)
+    padded = np.concatenate((inner[..., :1], inner, inner[..., -1:]), axis=-1)
+    return 2 * np.maximum(padded[..., 1:], padded[..., :-1]) * widths**2
+
+
+def _dips(margins: Array, u: Array) -> Mask:
+    """Cells in which a parabola through the samples comes near to zero, with a fourfold reserve."""
+    left, right, bend = margins[..., :-1], margins[..., 1:], _bend(margins, u)
+    return ((np.minimum(left, right) < bend / 2) & (np.abs(right - left) < 2 * bend)).any(axis=0)
