@@ -12,8 +12,10 @@ import yaml
 
 import neural_ivp
 from neural_ivp.cli import run
+from neural_ivp.reporting import folder
 from neural_ivp.runs import execution
 from neural_ivp.runs.job import check
+from neural_ivp.sweeping import grid
 
 ROOT = Path(__file__).parents[2]
 DECAY = "equations: [x' = -k*x]\nparameters: {k: 2}\ninitial: {x: 1}\ntime: [0, 1]\n"
@@ -101,7 +103,7 @@ def test_info_lists_the_search_path_and_the_defaults():
 
 
 @pytest.mark.parametrize(
-    ("folder", "arguments"),
+    ("place", "arguments"),
     [
         ("conf", []),
         ("my configs", ["--config-dir", "my configs"]),
@@ -109,11 +111,9 @@ def test_info_lists_the_search_path_and_the_defaults():
         ("shared", ["hydra.searchpath=[file://shared]"]),
     ],
 )
-def test_users_own_system_and_experiment_are_found(folder, arguments, started):
-    write(f"{folder}/system/decay.yaml", DECAY)
-    write(
-        f"{folder}/experiment/mine.yaml", GLOBAL + "defaults:\n- override /system: decay\nN_T: 40"
-    )
+def test_users_own_system_and_experiment_are_found(place, arguments, started):
+    write(f"{place}/system/decay.yaml", DECAY)
+    write(f"{place}/experiment/mine.yaml", GLOBAL + "defaults:\n- override /system: decay\nN_T: 40")
     problem, settings = started(*arguments, "+experiment=mine", "system.parameters.k=3")
     assert (problem.name, problem.document["parameters"], settings.N_T) == ("decay", {"k": 3}, 40)
 
@@ -241,3 +241,35 @@ def test_bash_completes_train_py():
     """
     done = subprocess.run(["bash", "-c", script], capture_output=True, text=True, timeout=120)
     assert done.stdout == "system=lorenz\n"
+
+
+def test_max_epochs_sets_epochs_and_wandb_takes_tags_and_a_name(started):
+    _, settings = started(
+        "trainer.max_epochs=5", "logger=wandb", "logger.tags=[a,b]", "logger.name=one"
+    )
+    assert (settings.epochs, settings.logger.tags, settings.logger.run_name) == (
+        5,
+        ("a", "b"),
+        "one",
+    )
+
+
+def test_sweep_takes_formulas_and_the_users_own_activation(monkeypatch):
+    monkeypatch.setattr(grid, "drive", lambda *_: None)
+    monkeypatch.setattr(grid, "conclude", lambda *_: 0)
+    write("conf/activation/mine.yaml", "cdf: tanh(u)^2\n")
+    assert run(["-m", "activation=gelu,mine", "hydra.sweep.dir=a"]) == 0
+    assert run(["-m", "activation.formula=u*tanh(u),max(u,0)^3", "hydra.sweep.dir=b"]) == 0
+    first, second = (Path(name, ".multirun/identity.json").read_text() for name in "ab")
+    assert "tanh(u)^2" in first
+    assert '"u*tanh(u)"' in second
+    assert '"max(u,0)^3"' in second
+
+
+def test_example_configs_train_with_their_own_parts(monkeypatch):
+    monkeypatch.setattr(folder, "draw_figures", lambda run: ([], []))
+    shutil.copytree(ROOT / "examples" / "conf", "conf")
+    short = "epochs=4", "callbacks.checkpoints.every_n_epochs=2", "hydra.run.dir=out"
+    assert run(["experiment=duffing", *short, "hydra.job.chdir=true"]) == 3
+    assert list(Path("out/checkpoints").glob("*.ckpt"))
+    assert list(Path("out/csv").rglob("metrics.csv"))

@@ -5,7 +5,7 @@ import textwrap
 from neural_ivp.config.compose import groups
 
 _USAGE = """\
-usage: neural-ivp [-m] [--cfg job] [key=value ...]
+usage: neural-ivp [flags] [key=value ...]
 
 Solve an initial value problem with neural networks, and estimate the error.
 
@@ -15,7 +15,7 @@ Solve an initial value problem with neural networks, and estimate the error.
   neural-ivp optimiser=adam optimiser.lr=1e-3 epochs=5000
   neural-ivp -m activation=sechlu,gelu N_T=48,64
 
-Choices
+Choices, with your own from ./conf
 {choices}
 
 Values
@@ -29,7 +29,11 @@ Values
 
 Flags
   -m, --multirun     run every combination of the values a,b,c, or sweeps=NAME
-  --cfg job          print every setting, and stop
+  -c, --cfg job      print every setting, and stop; --resolve fills in ${{...}}
+  -cd, --config-dir  one more folder of configs; --config-name NAME starts from your file
+  -i, --info         where configs are looked for, and which were used
+  -sc install=bash   tab completion: eval "$(neural-ivp -sc install=bash)"
+  --version, --hydra-help
 
 Exit status: 0 converged, 3 missed the tolerance, 2 bad input, 1 failed, 128 + signal interrupted.
 """

@@ -17,7 +17,11 @@ _PLAIN_COST = CostSettings()
 
 def settings_for(config: Mapping[str, Any], problem: Problem) -> Settings:
     """The config's settings, with the defaults that depend on the problem, checked against it."""
-    settings = read_settings(config, problem.task)
+    return suited(read_settings(config, problem.task), problem)
+
+
+def suited(settings: Settings, problem: Problem) -> Settings:
+    """Raise `InputError` unless the settings suit the problem and its solver."""
     solver = _solver(problem, settings)
     if settings.trainer.up_to and "devices" in solver.refuses:
         settings = replace(settings, trainer=replace(settings.trainer, up_to=1))

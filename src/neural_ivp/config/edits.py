@@ -7,7 +7,6 @@ from typing import Any
 from neural_ivp._errors import InputError, suggest
 from neural_ivp.config.nested import Config
 
-EQUATIONS = ("lagrangian", "hamiltonian", "equations")
 # In these parts of a problem, a new name is more likely a slip than an addition.
 _NAMED = ("initial", "final", "parameters", "let")
 # In these, an edit changes or adds the entries that it names, and keeps the others.

@@ -19,11 +19,12 @@ from neural_ivp._errors import InputError
 from neural_ivp.config.aliases import is_label, without_aliases
 from neural_ivp.config.compose import explain, groups, load_plain, no_option
 from neural_ivp.config.defaults import with_defaults
-from neural_ivp.config.edits import EQUATIONS, apply_edit
+from neural_ivp.config.edits import apply_edit
 from neural_ivp.config.interpolation import escaped, resolve, resolve_key, resolve_path
 from neural_ivp.config.nested import Config, merged, nest
 from neural_ivp.config.search_path import current, searching
 from neural_ivp.config.shipped import GROUPS
+from neural_ivp.problem.document import FORMS
 
 _INPUTS = ("problem", "resume", "check")
 PATHS = (*_INPUTS, "hydra.run.dir", "hydra.sweep.dir")
@@ -214,7 +215,7 @@ def _choice(override: Override) -> str | None:
 def _edit(config: Config, override: Override, name: str) -> None:
     """Change the chosen system; or, beside a problem file, collect the change for later."""
     for part, change in nest({override.key: override.value()})["system"].items():
-        if config["problem"] is not None and part in EQUATIONS:
+        if config["problem"] is not None and part in FORMS:
             raise InputError(f"system.{part}: change it in {config['problem']} instead.")
         if config["problem"] is not None or part in ("scales", "fit"):
             config["system"] = merged(config["system"], {part: change})

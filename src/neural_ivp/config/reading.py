@@ -77,6 +77,7 @@ def read_settings(config: Mapping[str, Any], task: Task = "initial") -> Settings
         root.refuse("N_T", f"{ranks} devices need a point each. Use fewer, or a larger N_T.")
     for key in ("system", "problem", "resume", "cluster", "hydra"):  # the entry points read these
         root.get(key)
+    root.get("width")  # at depth 0, the registry refuses the depth instead
     activation.finish()
     root.finish()
     return settings

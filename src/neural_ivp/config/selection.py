@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from neural_ivp._errors import InputError, suggest
-from neural_ivp.config.edits import EQUATIONS, apply_edit
+from neural_ivp.config.edits import apply_edit
 from neural_ivp.config.shipped import CONF, options_of
 from neural_ivp.problem import Problem, read_problem
+from neural_ivp.problem.document import FORMS
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -17,7 +18,7 @@ def select_problem(config: Mapping[str, Any], name: str = "system") -> Problem:
     system = config.get("system") or {}
     if (path := config.get("problem")) is None:
         return read_problem(system, name)
-    whole = any(key in system for key in EQUATIONS)
+    whole = any(key in system for key in FORMS)
     return edit(read_problem(str(path)), {} if whole else system)
 
 
