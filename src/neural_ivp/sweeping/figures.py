@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from neural_ivp.drawing.style import COLOURS, GREY, MISS, legend_on_top, new_figure, plain
@@ -57,7 +58,7 @@ def _briefly(value: str) -> str:
 def _head(figure: Figure, heading: str) -> None:
     if heading and figure.legends:
         title = plain(textwrap.fill(f"Jobs by {heading}", 70))
-        figure.legends[0].set_title(title, {"size": 10})
+        figure.legends[0].set_title(title, FontProperties(size=10))
         width, height = figure.get_size_inches()
         figure.set_size_inches(width, height + 0.2 * (title.count("\n") + 1))
 
