@@ -81,6 +81,8 @@ def _encoding(data: bytes) -> str:
 
 def plain(formula: str) -> str:
     """Replace the signs of typeset mathematics, such as −, ×, ′ and ², by those of a keyboard."""
+    if formula.isascii():
+        return " ".join(formula.replace('"', "''").split())
     formula = re.sub(
         f"[{_SUPERSCRIPTS}]+", lambda raised: f"^{raised[0].translate(_LOWERED)} ", formula
     )

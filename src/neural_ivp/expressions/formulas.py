@@ -73,11 +73,11 @@ class Scope:
     def __contains__(self, name: object) -> bool:
         return name in self._names
 
-    def for_results(self) -> Self:
-        """A copy with a new allowance of work, in which z_re and z_im are the parts of z."""
+    def anew(self, *, with_parts: bool = False) -> Self:
+        """A copy with a new allowance of work. `with_parts` makes z_re and z_im the parts of z."""
         other = copy.copy(self)
         other._operations = other._differentiated = 0
-        other._words, other._has_parts = {}, True
+        other._words, other._has_parts = {}, with_parts
         return other
 
     def value(self, key: str, text: str) -> Value:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +46,7 @@ class Constants:
         self._numbers = {name: value for name, value in given.items() if value is not None}
         self._formulas = {n: as_formula(v) for n, v in parameters.items() if given[n] is None}
         self._expressions: dict[str | int, tuple[Entry, list[Pair]]] = {}
+        self._values: dict[str, NDArray] = {}
         self.shapes: dict[str, Shape] = {}
         self.parameters: dict[str, float | complex] = {}
         for name, value in given.items():
@@ -61,7 +62,9 @@ class Constants:
         if (numbers := as_numbers(entry)) is not None:
             return numbers
         text = as_formula(entry)
-        return _finite(key, text, self._scope.value(key, text))
+        if text not in self._values:
+            self._values[text] = _finite(key, text, self._scope.anew().value(key, text))
+        return self._values[text]
 
     def value(self, key: str, entry: Entry) -> float | complex:
         if isinstance(entry, float):
@@ -153,7 +156,7 @@ class Constants:
         if key not in self._expressions:
             numbers = as_numbers(entry)
             value = (
-                self._symbolic.for_results().value("", as_formula(entry))
+                self._symbolic.anew().value("", as_formula(entry))
                 if numbers is None
                 else arrays.of_numbers(numbers)
             )
@@ -174,6 +177,18 @@ class Constants:
             for name, shape in self.shapes.items()
         }
         return Scope(symbols, "parameters", {}, _ADVICE, numbers=self.parts)
+
+
+def constants_of(parameters: Mapping[str, Entry]) -> Constants:
+    """Shared between problems whose parameters are written alike, and have no lists."""
+    if any(isinstance(entry, list) for entry in parameters.values()):
+        return Constants(parameters)
+    return _shared(tuple(parameters.items()))
+
+
+@lru_cache(maxsize=16)
+def _shared(parameters: tuple[tuple[str, Entry], ...]) -> Constants:
+    return Constants(dict(parameters))
 
 
 def complex_names(parameters: Mapping[str, float | complex]) -> set[str]:

@@ -34,6 +34,8 @@ def is_list(value: Any) -> bool:
 
 def scalar(key: str, value: Any) -> float | str:
     """A real number as a float; a complex one or a formula as text."""
+    if type(value) is float and cmath.isfinite(value):
+        return value
     value = unwrap(value)
     if isinstance(value, str) and _YAML_NOT_FINITE.fullmatch(value):
         value = cmath.nan
@@ -57,6 +59,8 @@ def scalar(key: str, value: Any) -> float | str:
 
 def entry(key: str, value: Any) -> Entry:
     """A single value, or nested lists of them."""
+    if isinstance(value, float | int | str):
+        return scalar(key, value)
     allowance = iter(range(2 * limits.ELEMENTS))
 
     def copy(item: Any) -> Entry:

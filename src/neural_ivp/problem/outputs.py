@@ -22,7 +22,7 @@ class Compiled(NamedTuple):
 
 
 def read_formula(key: str, text: str, scope: Scope, motion: Motion) -> Compiled:
-    value = scope.for_results().value(key, text)
+    value = scope.anew(with_parts=True).value(key, text)
     elements = arrays.elements(value)
     is_complex = not all(z.is_real for z in elements)
     parts = [part for z in elements for part in (z.re, z.im)[: 1 + is_complex]]

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import gc
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -59,6 +60,19 @@ def _blaming(name: str) -> Iterator[None]:
         ) from None
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A graph has no cycles, yet looking for them in a large one takes longer than building it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collecting()
 def _build(document: Document, name: str) -> Problem:
     problem = Problem.of(name, document, read_inputs(document))
     equations, dynamics = problem.equations, problem.unstabilised

@@ -14,7 +14,7 @@ from neural_ivp.expressions.syntax import primed, stem
 from neural_ivp.problem import checks
 from neural_ivp.problem.boundary import Boundary
 from neural_ivp.problem.consistency import consistent_start
-from neural_ivp.problem.constants import Constants
+from neural_ivp.problem.constants import Constants, constants_of
 from neural_ivp.problem.document import Document
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.endpoints import read_final
@@ -47,7 +47,7 @@ class Start(NamedTuple):
 def read_start(document: Document, inputs: tuple[Input, ...]) -> Start:
     """Formulas that have been seen before are neither parsed nor derived again."""
     keys = initial_keys(document)
-    constants = Constants(document.get("parameters", {}))
+    constants = constants_of(document.get("parameters", {}))
     values = _initial_values(document, constants, keys)
     interval = read_interval(document, constants)
     shapes = {name: value.shape for (name, order), value in values.items() if not order}
