@@ -5,40 +5,73 @@ from typing import Any
 
 import yaml
 
+from neural_ivp.drawing.curves import asked_interval
 from neural_ivp.pipeline import Run
 from neural_ivp.reporting.figures import Picture
-from neural_ivp.reporting.page import Link, Page
-from neural_ivp.reporting.summary import effort, error_text, fitted_rows, verdict
+from neural_ivp.reporting.page import Link, Page, Tone
+from neural_ivp.reporting.summary import (
+    effort,
+    event_rows,
+    interval_text,
+    message,
+    verdict,
+    warnings,
+)
+from neural_ivp.solution.display import error_text, fitted_rows, shortened
 
 _FILES = {
     "result.json": "The verdict and the numbers at the top of this page",
-    "solution.csv": "Positions and velocities at evenly spaced times",
+    "solution.csv": "Positions, velocities and outputs",
+    "events.csv": "Each event's times, and the values just before it",
     "metrics.csv": "The cost, the residuals and the action during training",
     "solution.pt": "The networks, for neural_ivp.load",
 }
+_MOST_UNKNOWNS = 8  # in a table of covariances
+_MOST_LINES, _LONGEST_LINE = 40, 2000  # of the equations, and of each key of the problem
 
 
 def run_page(run: Run, pictures: Sequence[Picture], failures: Sequence[str]) -> Page:
-    result, (low, high) = run.result, run.problem.time
-    page = Page(
-        run.problem.name, f"t = {low:.8g} to {high:.8g}, with {run.settings.optimiser.name}"
-    )
-    page.notice(f"{verdict(run)}.", result.message, "good" if run.passed else "bad")
+    problem = run.problem
+    interval = interval_text(run, asked_interval(problem, run.trajectory))
+    page = Page(problem.name, f"{interval}, with {run.settings.optimiser.name}")
+    tone: Tone = "bad" if not run.passed else "warning" if warnings(run) else "good"
+    page.notice(f"{verdict(run)}.", message(run), tone)
+    for warning in warnings(run):
+        page.notice("Warning.", warning, "warning")
     page.facts(_results(run))
-    if rows := fitted_rows(run):
-        page.table(("Unknown", "Fitted", "Standard error"), rows)
+    if problem.events:
+        page.table(("Event", "Fired"), event_rows(run))
+    _add_fit(page, run)
     for picture in pictures:
         page.heading(picture.title)
         page.figure(picture.png, picture.caption)
     for failure in failures:
         page.notice(failure)
+    page.heading("Equations of motion")
+    page.code("\n".join(shortened(problem.equations_text, _MOST_LINES, _LONGEST_LINE)))
     page.heading("Problem")
-    page.code(_yaml(_without_columns(run.problem.document)))
+    page.code(_yaml(_without_tables(problem.document)))
     page.heading("Settings")
     page.facts(_settings(run))
     page.heading("Files")
-    page.table(("File", "Holds"), [(Link(name, name), what) for name, what in _FILES.items()])
+    names = [name for name in _FILES if name != "events.csv" or problem.events]
+    page.table(("File", "Holds"), [(Link(name, name), _FILES[name]) for name in names])
     return page
+
+
+def _add_fit(page: Page, run: Run) -> None:
+    if run.conclusion is None:
+        return
+    page.heading("Fit" if run.result.fitted else "Data")
+    page.facts(run.conclusion.statistics)
+    if rows := fitted_rows(run.result):
+        page.table(("Unknown", "Fitted", "Standard error"), rows)
+    covariance = run.result.covariance or {}
+    if 1 < len(covariance) <= _MOST_UNKNOWNS:
+        cells = [(name, *row.values()) for name, row in covariance.items()]
+        page.table(("Covariance", *covariance), cells)
+    for note in run.conclusion.notes:
+        page.paragraph(note)
 
 
 def _results(run: Run) -> dict[str, object]:
@@ -51,12 +84,12 @@ def _results(run: Run) -> dict[str, object]:
     valid = "nowhere"
     low, high = result.valid_from, result.valid_until
     if low is not None and high is not None and low < high:
-        valid = f"t = {low:.8g} to {high:.8g}"
-    solved = run.trajectory.time
+        valid = interval_text(run, (low, high))
+    solved, asked = run.trajectory.time, asked_interval(run.problem, run.trajectory)
     return facts | {
         "Tolerance": result.tolerance,
         "Within tolerance": valid,
-        "Solved": None if solved == run.problem.time else "t = {:.8g} to {:.8g}".format(*solved),
+        "Solved": None if solved == asked else interval_text(run, solved),
         "Cost": result.cost,
         "Action": None if result.action is None else f"{result.action:.10g}",
         "Training": effort(run),
@@ -82,24 +115,24 @@ def _settings(run: Run) -> dict[str, object]:
     }
 
 
-def _without_columns(document: dict[str, Any]) -> dict[str, Any]:
-    """Measurements are in their figure; their columns could fill pages."""
-    if "data" not in document:
-        return document
-    return document | {"data": f"({len(document['data']['t'])} rows, kept in run.json)"}
+def _without_tables(document: dict[str, Any]) -> dict[str, Any]:
+    """Measurements and inputs could fill pages."""
+    tables: dict[str, Any] = {"data": "(a table, kept in run.json)"}
+    tables["inputs"] = dict.fromkeys(document.get("inputs", ()), tables["data"])
+    return {key: tables.get(key, value) for key, value in document.items()}
 
 
 def _yaml(document: dict[str, Any]) -> str:
     """The problem in the format of a problem file, with each equation on a line of its own."""
-    return "".join(
-        yaml.safe_dump(
+    lines = []
+    for key, value in document.items():
+        nested = key != "equations" and isinstance(value, dict | list)
+        text = yaml.safe_dump(
             {key: value},
             allow_unicode=True,
             sort_keys=False,
             width=10**6,
-            default_flow_style=None
-            if key != "equations" and isinstance(value, dict | list)
-            else False,
+            default_flow_style=None if nested else False,
         )
-        for key, value in document.items()
-    )
+        lines += shortened(text.splitlines(), _MOST_LINES, _LONGEST_LINE)
+    return "\n".join(lines)
