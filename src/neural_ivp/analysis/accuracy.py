@@ -2,15 +2,28 @@
 
 import numpy as np
 
-from neural_ivp._arrays import Array, Mask
+from neural_ivp._arrays import Array
+from neural_ivp.problem import Problem
+
+_NOTHING = 1e-290  # an error below this is only float64's underflow
 
 
-def relative_error(errors: Array, sizes: Array, resting: Mask | None = None) -> float:
+def coordinate_sizes(problem: Problem, positions: Array) -> Array:
+    """Magnitudes of (visible coordinates, times). Both parts of a complex one take its modulus."""
+    sizes = np.abs(positions)
+    if problem.complex_pairs:
+        real, imaginary = np.transpose(problem.complex_pairs)
+        sizes[real] = sizes[imaginary] = np.hypot(sizes[real], sizes[imaginary])
+    return sizes
+
+
+def relative_error(errors: Array, sizes: Array, floors: Array | None = None) -> float:
     """The largest over coordinates of max|error| / max|true|. Arrays are (coordinates, times).
 
-    It is absolute for a coordinate that stays zero, or that `resting` marks as zero throughout.
+    `floors` are the least sizes to measure against. Without them, the error is absolute for a
+    coordinate that stays zero.
     """
-    return float(_running(errors, sizes, resting)[-1])
+    return float(running_error(errors, sizes, floors)[-1])
 
 
 def valid_times(
@@ -19,23 +32,29 @@ def valid_times(
     errors: Array,
     sizes: Array,
     tolerance: float,
-    resting: Mask | None = None,
+    floors: Array | None = None,
 ) -> tuple[float, float]:
     """The furthest times, either way from `start`, up to which the error is within tolerance."""
-    if relative_error(errors, sizes, resting) <= tolerance:
+    if relative_error(errors, sizes, floors) <= tolerance:
         return float(times[0]), float(times[-1])
     ends = []
     for side in (np.flatnonzero(times <= start)[::-1], np.flatnonzero(times >= start)):
-        marked = None if resting is None else resting[:, side]
-        within = side[_running(errors[:, side], sizes[:, side], marked) <= tolerance]
+        own = None if floors is None else np.broadcast_to(floors, errors.shape)[:, side]
+        within = side[running_error(errors[:, side], sizes[:, side], own) <= tolerance]
         ends.append(float(times[within[-1]]) if len(within) else start)
     return ends[0], ends[1]
 
 
-def _running(errors: Array, sizes: Array, resting: Mask | None) -> Array:
+def running_error(errors: Array, sizes: Array, floors: Array | None) -> Array:
     """The error of the solution up to each time, as if that were the whole interval."""
-    worst = np.maximum.accumulate(np.where(np.isnan(errors), np.inf, np.abs(errors)), axis=1)
+    worst = np.maximum.accumulate(np.abs(errors), axis=1)
     scale = np.maximum.accumulate(np.where(np.isfinite(sizes), np.abs(sizes), 0.0), axis=1)
-    zero = scale == 0 if resting is None else np.logical_and.accumulate(resting, axis=1)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where(zero | (worst == 0), worst, worst / scale).max(axis=0)
+    scale = np.where(scale == 0, 1.0, scale) if floors is None else np.maximum(scale, floors)
+    return np.asarray(ratio(worst, scale).max(axis=0))
+
+
+@np.errstate(all="ignore")
+def ratio(errors: Array, sizes: Array) -> Array:
+    """Zero where there is no error, and infinite where it has no value."""
+    quotient = np.where(errors < _NOTHING, 0.0, errors / sizes)
+    return np.where(quotient >= 0, quotient, np.inf)

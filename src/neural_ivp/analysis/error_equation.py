@@ -1,138 +1,294 @@
 """Solve for the error e = true − network along a path.
 
-To first order e obeys the linearised equations, driven by minus the networks' residual and kicked
-by their jumps: from the initial values, and from one window to the next.
+To first order e obeys the linearised equations, driven by the networks' defect and kicked by their
+jumps. The defect is taken in integral form, so it needs no derivative that the equations give, and
+network + e is a collocation solution that owes nothing to the networks' basis.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from neural_ivp._arrays import Array
-from neural_ivp.analysis.linearised import STAGES, WEIGHTS
-from neural_ivp.analysis.panels import Batch, Path
-from neural_ivp.problem.scanning import frozen_force
+from neural_ivp._arrays import Array, Mask
+from neural_ivp.analysis.block import Block
+from neural_ivp.analysis.flow import Flow
+from neural_ivp.analysis.path import NONE, Path
+from neural_ivp.analysis.probing import probe
+from neural_ivp.analysis.saltation import Handover, linearise_junctions
+from neural_ivp.analysis.sweep import Sweep
+from neural_ivp.analysis.switching import missed_impulse
+from neural_ivp.analysis.trace import Piece, Trace, TraceBuilder
 
 _EPSILON = float(np.finfo(np.float64).eps)
-_ROUNDINGS = 8  # random realisations of the rounding errors
+_UNDERFLOW = 1e-305  # float64 holds nothing much smaller to its usual relative accuracy
 _LINEAR = 1e-10  # below this relative size, an error's square is lost in rounding
+_LOST = 1e6  # times the solution's size. No such error shrinks back within a tolerance
 
 
-@dataclass(frozen=True)
-class ErrorTrace:
-    """Each array is (visible coordinates, panels, STAGES), in the units of the coordinates."""
+class Care(NamedTuple):
+    """How much work goes into the estimate's own uncertainty."""
 
-    error: Array
-    rounding: Array  # the typical effect of float64's rounding, which no residual shows
-    nonlinear: Array  # the next order's correction to `error`
-    undefined_at: float | None  # the first time at which the force is not finite
+    roundings: int  # realisations of the rounding errors
+    doubts: int  # and of the collocation's own errors
+    thorough: bool
 
 
-def trace_error(path: Path, full: bool) -> ErrorTrace:
-    """Without `full`, `rounding` and `nonlinear` are left at zero."""
-    problem, count = path.problem, len(path.layout.every)
-    generator = np.random.default_rng(0)
-    roundings = _ROUNDINGS if full else 0
-    bias = 0.5 * _EPSILON * generator.standard_normal((count, 1, 1, roundings))
-    jumps = _jumps(path, generator, roundings)
-    if not problem.boundary.free:
-        return _sweep(path, jumps, bias, full)[0]
-
-    # Between two endpoints, the error in the initial velocity is what makes the path arrive.
-    jumps[0, count:] = 0.0
-    _, arrivals = _sweep(path, jumps, bias, False)
-    arrivals[:, 0] -= problem.boundary.final - path.states[:count, -1, -1]
-    by_velocity = _by_initial_velocity(path)
-    units = path.sizes[:count, None]
-    aim = np.linalg.pinv(np.nan_to_num(by_velocity[:, -1, -1] / units), rcond=0) / units.T
-    jumps[0, count:] -= path.sizes[count:, None] * (aim @ arrivals)
-    trace, _ = _sweep(path, jumps, bias, full)
-    nonlinear = trace.nonlinear - by_velocity @ (aim @ trace.nonlinear[:, -1, -1])
-    return replace(trace, nonlinear=nonlinear)
+QUICK, THOROUGH = Care(2, 1, False), Care(8, 4, True)
 
 
-def _sweep(path: Path, jumps: Array, bias: Array, full: bool) -> tuple[ErrorTrace, Array]:
-    """Also returns the final positions in each column of `jumps`: (coordinates, columns)."""
-    visible, count = path.problem.visible, len(path.layout.every)
-    error, rounding, nonlinear = np.zeros((3, visible, len(path.times), STAGES))
-    deviations = np.zeros(jumps.shape[1:])
-    correction = np.zeros((len(deviations), 1))
-    undefined_at = None
-    for batch in path.batches():
-        part = batch.part
-        if undefined_at is None and not np.isfinite(batch.force).all():
-            undefined_at = float(path.times[part][~np.isfinite(batch.force).all(axis=0)][0])
-        residual = path.highest[:, part] - batch.force
-        forcing = np.concatenate((-residual[..., None], batch.force[..., None] * bias), axis=-1)
-        window, place = np.divmod(np.arange(part.start, part.stop), path.per_window)
-        kicks = jumps[window] * (place == 0)[:, None, None]
-        for panel, kick in batch.switch_kicks.items():
-            kicks[panel, :, 0] += kick
-        if path.trajectory.networks.architecture.activation == "relu":
-            kicks[..., 0] -= _kinks(path)[part]
-        response = batch.flow.respond(deviations, forcing, kicks, batch.maps)
-        deviations = response[:, -1, -1]
-        error[:, part] = response[:visible, ..., 0]
-        if not full:
-            continue
-        rounding[:, part] = np.abs(response[:visible, ..., 1:]).mean(axis=-1) * np.sqrt(np.pi / 2)
-        if correction.any() or (np.abs(response[..., 0]).T / path.sizes).max() > _LINEAR:
-            remainder = _remainder(path, batch, response[..., 0])[..., None]
-            second = batch.flow.respond(correction, remainder, 0 * kicks[..., :1], batch.maps)
-            correction = second[:, -1, -1]
-            nonlinear[:, part] = second[:visible, ..., 0]
-    return ErrorTrace(error, rounding, nonlinear, undefined_at), deviations[:count].copy()
+def trace_error(
+    path: Path, resting: Mask, tolerance: float, care: Care, local: bool = False
+) -> Trace:
+    """`resting` (state, members) marks what stays exactly zero.
 
-
-def _by_initial_velocity(path: Path) -> Array:
-    """The positions' response to each initial velocity: (coordinates, panels, STAGES, each)."""
-    count = len(path.layout.every)
-    deviations, parts = np.diag(path.sizes)[:, count:], []
-    for batch in path.batches():
-        forcing = np.zeros((*batch.force.shape, count))
-        kicks = np.zeros((forcing.shape[1], *deviations.shape))
-        response = batch.flow.respond(deviations, forcing, kicks, batch.maps)
-        deviations = response[:, -1, -1]
-        parts.append(response[:count])
-    return np.concatenate(parts, axis=1)
-
-
-def _kinks(path: Path) -> Array:
-    """By how much the state changes in each panel beyond what its rate explains: (panels, state).
-
-    A ReLU network's velocity jumps, while its acceleration is zero wherever it is sampled.
+    With `local`, each window starts afresh, and shows its own error.
     """
-    exits = path.states[..., -1]
-    entries = np.roll(exits, 1, axis=1)
-    entries[:, :: path.per_window] = path.entry_states
-    explained = path.layout.rate(path.states, path.highest) @ WEIGHTS * path.steps
-    return np.asarray(exits - entries - explained).T
+    equation = _ErrorEquation(path, resting, tolerance, care, local)
+    builder = TraceBuilder(path, care.roundings, care.thorough)
+    if not path.problem.boundary.free:
+        equation.solve(builder.add)
+        return builder.finish()
+
+    # Between two endpoints, the error in the free components is what makes the path arrive.
+    for _ in range(2):
+        pieces: list[Piece] = []
+        equation.solve(pieces.append)
+        aim = _aim(path, pieces[-1], equation.free)
+        equation.shift += aim[:, 0]
+    for piece in pieces:
+        others = np.delete(piece.response, equation.free, axis=1)
+        others += np.einsum("ifpn,fc->icpn", piece.response[:, equation.free], aim)
+        builder.add(piece._replace(response=others))
+    return builder.finish()
 
 
-def _jumps(path: Path, generator: np.random.Generator, roundings: int) -> Array:
-    """What is added to the error as each window begins: (windows, state, 1 + roundings)."""
-    exits = path.states[:, path.per_window - 1 :: path.per_window, -1]
-    wanted = np.column_stack((path.problem.initial, exits[:, :-1]))
-    jumps = [wanted - path.entry_states]
-    # Windows share their hidden layers, and so the rounding of these. Such errors add up from
-    # window to window, where independent ones would partly cancel.
-    features = np.abs(path.trajectory.features(path.cuts[[0, -1]])) if roundings else None
-    for _ in range(roundings):
-        assert features is not None
-        scale = features + features[..., :-1].sum(axis=-1, keepdims=True) / features.shape[-1]
-        scale[..., -1] = 0  # the bias's feature is exact
-        noise = _EPSILON * scale * generator.standard_normal(features.shape)
-        at_ends = path.layout.state(path.trajectory.combine(noise, path.windows))
-        jump = at_ends[..., 0] + 0.5 * _EPSILON * wanted * generator.standard_normal(wanted.shape)
-        jump[:, 1:] += at_ends[:, :-1, 1]
-        jumps.append(jump)
-    return np.array(jumps).T
+def _aim(path: Path, last: Piece, free: slice) -> Array:
+    """How much of each free column brings the other columns to the final values."""
+    final = path.problem.boundary.final
+    ends = last.response[: len(final), :, -1, -1]
+    misses = np.delete(ends, free, axis=1)
+    misses[:, 0] += last.sampled[: len(final), -1, -1] - final
+    rows, columns = _units(path)[: len(final), None], _units(path)[list(path.problem.boundary.free)]
+    inverse = np.linalg.pinv(np.nan_to_num(ends[:, free] * columns / rows), rcond=0)
+    return np.asarray(-columns[:, None] * (inverse @ (misses / rows)))
 
 
-def _remainder(path: Path, batch: Batch, error: Array) -> Array:
+def _units(path: Path) -> Array:
+    return np.where(path.sizes[:, 0] > 0, path.sizes[:, 0], path.problem.natural_scales.state)
+
+
+class _ErrorEquation:
+    """The columns are the error, its roundings, the boundary's free components, then the doubts.
+
+    The last doubt is the next order's correction to the error.
+    """
+
+    def __init__(
+        self, path: Path, resting: Mask, tolerance: float, care: Care, local: bool
+    ) -> None:
+        self.path, self.resting, self.tolerance = path, resting, tolerance
+        self.care, self.local = care, local
+        self.crossings = linearise_junctions(path)
+        self.shift = np.zeros(len(path.problem.boundary.free))  # of the free components
+        self.roundings = slice(1, 1 + care.roundings)
+        self.free = slice(self.roundings.stop, self.roundings.stop + len(self.shift))
+        longest = 1 if local else np.bincount(path.run).max()
+        exacting = care.thorough or len(self.shift)
+        self.accuracy = np.clip(1e-3 / longest**2, 1e-11, 1e-10 if exacting else 1e-5)
+        self.rough = 1e-8 if exacting else 1e-3
+
+    def solve(self, keep: Callable[[Piece], None]) -> None:
+        path, size = self.path, len(self.path.initial)
+        self._generator = np.random.default_rng(0)
+        # At the end of the last block: the deviations, and the state that they are measured from.
+        self._carried = np.zeros((size, self.free.stop + self.care.doubts + 1))
+        self._exit = np.zeros(size)
+        sweep = Sweep(path, self.free.stop)
+        if not self.care.thorough:  # what needs more than this will be traced thoroughly anyway
+            sweep.budget = 4 * len(path.window) + 64
+        for block in sweep:
+            piece = self._advance(sweep, block)
+            if piece is None:
+                continue
+            keep(piece)
+            if not sweep.finished and self._is_lost(block):
+                for panels in sweep.abandon(block.run[-1]):
+                    keep(Piece.lost(path, panels, self._carried.shape[1]))
+                    self._carried[:] = np.inf
+
+    def _is_lost(self, block: Block) -> bool:
+        if self.local or len(self.shift):
+            return False
+        visible = self.path.problem.visible
+        worst = np.abs(self._carried[:visible]).max(axis=1)
+        if (worst <= _LOST * block.peaks[:visible, -1]).all():
+            return False
+        return not worst.max() <= _LOST * self.path.sizes[:visible, block.member[-1]].max()
+
+    def _advance(self, sweep: Sweep, block: Block) -> Piece | None:
+        """None if the block has gone back to be refined."""
+        if findings := probe(block):
+            sizes = self.path.sizes[block.layout.driven][:, block.member]
+            found = (findings.impulse > 1e-5 * self.tolerance * sizes).any(axis=0)
+            if sweep.refine(block, np.where(found & ~findings.undecided, 4, 1)):
+                return None
+            block.hidden = findings.impulse
+            block.unresolved |= findings.undecided
+        self._hold_resting(block)
+        fresh = block.opens_segment if self.local else block.opens_run
+        handover = Handover(block, self.crossings, fresh)
+        flow = sweep.flow(block, handover, self.accuracy, self.rough)
+        forcing, kicks = self._forcing(block), self._kicks(block, handover)
+        response = flow.evolve(self._carried[:, : self.free.stop], forcing, kicks)
+        leak, blur, parts = self._resolution(block, response, forcing)
+        if sweep.refine(block, np.where(flow.failed, 2, parts)):
+            return None
+        response = np.concatenate((response, self._doubts(flow, response, leak)), axis=1)
+        self._carried, self._exit = response[..., -1, -1].copy(), block.states[:, -1, -1]
+        lag = self._lag(block, response)
+        second = block.layout.second
+        response[second, 0] += block.states[second] - block.sampled[second]
+        drives = block.drives if self.care.thorough else block.peaks
+        flags = block.undefined, block.unresolved | flow.failed
+        return Piece(
+            block.rule, block.run, block.times, block.sampled, response, blur, drives, lag, *flags
+        )
+
+    def _hold_resting(self, block: Block) -> None:
+        """No rounding reaches a component that is exactly zero, however unstable it is."""
+        self._moving: Mask | bool = True
+        if self.resting.any():
+            self._moving = ~self.resting[:, block.member]
+            still = ~self._moving & (block.peaks == 0)
+            block.jacobian[still[block.layout.driven][block.coupling.rows]] = 0.0
+
+    def _forcing(self, block: Block) -> Array:
+        rule, states = block.rule, block.states[block.layout.driven]
+        forcing = np.zeros((len(states), self.free.stop, len(block), rule.size))
+        steps = block.steps[:, None]
+        defect = block.force @ rule.integrals[0].T * steps - (states[..., 1:] - states[..., :1])
+        forcing[:, 0] = defect @ rule.derivative / steps
+        stride = 1 if self.care.thorough or block.stiff.any() else 4
+        t, y = (part[..., stride // 2 :: stride] for part in block.at_nodes[:2])
+        noise = block.dynamics.roundings(t, y, self.care.roundings, block.branches)
+        if not np.isfinite(noise.sum()):
+            noise = np.nan_to_num(noise, posinf=0.0, neginf=0.0)
+        if self._moving is not True:
+            noise = noise * self._moving[block.layout.driven, :, None, None]  # type: ignore[index]
+        forcing[:, self.roundings] = np.repeat(noise.transpose(0, 3, 1, 2), stride, axis=-1)
+        return forcing
+
+    def _kicks(self, block: Block, handover: Handover) -> Array:
+        """The networks' jumps, and the rounding of the state."""
+        path, entries = self.path, block.states[..., 0].T
+        exits = np.vstack((self._exit, block.states[:, :-1, -1].T))
+        exits[block.opens_run] = path.initial.T[block.member[block.opens_run]]
+        kicks = np.zeros((*entries.shape, self.free.stop))
+        kicks[..., 0] = exits - entries
+        noise = ((0.5 * _EPSILON * block.peaks + _UNDERFLOW) * self._moving).T[..., None]
+        kicks[..., self.roundings] = noise * self._normal(*entries.shape)
+        for kind, which, panels in handover.crossings:
+            delays = np.zeros((*kind.offset[which].shape, self.free.stop))
+            delays[..., 0] = kind.offset[which]
+            ulps = 0.3 * _EPSILON * np.abs(kind.times[which, None, None])
+            delays[..., self.roundings] = ulps * self._normal(*delays.shape[:2])
+            kicks[panels, :, 0] = exits[panels] - kind.arrival[which]
+            kicks[panels, :, :1] = kind.apply(which, kicks[panels, :, :1])
+            kicks[panels, :, 0] += kind.departure[which] - entries[panels]
+            kicks[panels] += kind.effect[which] @ delays
+        if len(self.shift) and block.opens_run[0]:
+            free = list(path.problem.boundary.free)
+            kicks[0, free, 0], kicks[0, free, self.free] = self.shift, np.eye(len(free))
+        return kicks
+
+    def _normal(self, *shape: int) -> Array:
+        return self._generator.standard_normal((*shape, self.care.roundings))
+
+    def _resolution(self, block: Block, response: Array, forcing: Array) -> tuple[Array, ...]:
+        """The collocation's own error, from the tails of Legendre series: (state, panels).
+
+        Returns what leaks into later panels, what blurs e within each, and the parts to cut it into.
+        """
+        rule, error, thorough = block.rule, response[:, 0], self.care.thorough
+        floor = _EPSILON * block.peaks
+        last, earlier = rule.tails(block.states + error)
+        last = np.maximum(last - 0.5 * floor, 0.0)
+        decay = 1.0 if thorough else np.minimum(last / (earlier + _UNDERFLOW), 1.0)
+        # What a quadrature misses is the tail of the rate, which is 2n times that of the state.
+        leak = last * np.maximum(2 * rule.size * decay**2, 0.1 * decay)
+        wiggle = 3 * rule.tails(error + (block.states - block.sampled))[0]
+        size = np.abs(error).max(axis=-1)
+        peaks = _largest_in_run(block.peaks, block.run)
+        slight = 1e-3 * self.tolerance * peaks
+        if thorough:
+            allowed = np.minimum(0.01 * size, slight + 1e-4 * size), 0.01 * size + 0.1 * slight
+        else:
+            allowed = 0.01 * size + slight, 30 * slight
+        coarse = (leak > allowed[0]) | (wiggle > allowed[1])
+        if coarse.any():  # shorter panels don't cure noise
+            force = np.abs(forcing[:, self.roundings]).max(axis=1) @ rule.weights
+            noise = 10 * floor + 3 * block.effect(force)
+            coarse = (leak > allowed[0] + noise) | (wiggle > allowed[1] + 10 * noise)
+        # Where no digit is left, all that matters is that the error is seen to be large.
+        coarse &= (
+            (peaks > 0) & ((size < 0.1 * peaks) | (leak > 0.1 * size)) & (size < _LOST * peaks)
+        )
+        return leak, wiggle + 5 * last * decay, np.where(coarse.any(axis=0), 3, 1)
+
+    def _doubts(self, flow: Flow, response: Array, leak: Array) -> Array:
+        """Send what the estimate may have missed through the same equation."""
+        block, count = flow.block, self.care.doubts
+        driven, error = block.layout.driven, response[:, 0]
+        size = np.abs(error).max(axis=-1)
+        if block.hidden is not None:
+            leak[driven] += block.hidden
+        if block.branches is not None:
+            rounding = np.abs(response[:, self.roundings]).max(axis=(1, 3))
+            missed = missed_impulse(block, size + 2 * rounding)
+            leak[driven] += missed
+            block.unresolved |= np.isinf(missed).any(axis=0)
+        leak[:, block.unresolved | block.undefined | flow.failed] = np.inf
+        start, forcing = self._carried[:, self.free.stop :], None
+        kicks = np.zeros((len(block), len(leak), count + 1))
+        signs = self._generator.integers(0, 2, (len(block), len(leak), count)) - 0.5
+        kicks[..., :count] = 2 * signs * leak.T[..., None]
+        if self.care.thorough or (size > _LINEAR * _largest_in_run(block.peaks, block.run)).any():
+            forcing = np.zeros((len(driven), count + 1, *block.force.shape[1:]))
+            forcing[:, -1] = _remainder(block, error[..., 1:])
+        elif not (start.any() or kicks.any()):
+            return np.zeros((len(leak), count + 1, *error.shape[1:]))
+        flow.accuracy = max(flow.accuracy, 1e-4)
+        return flow.evolve(start, forcing, kicks)
+
+    def _lag(self, block: Block, response: Array) -> Array | None:
+        """The error in the time of each jump, in the columns of `response`: (columns, panels)."""
+        lag = None
+        for kind in self.crossings:
+            if kind.jumps and kind.before[0] != NONE:
+                which, panels = block.find(kind.before, block.closes_segment)
+                delays = kind.normal[which] @ response[:, :, panels, -1].transpose(2, 0, 1)
+                delays[..., 0] += kind.offset[which]
+                lag = np.zeros(response.shape[1:3]) if lag is None else lag
+                lag[:, panels] = np.abs(delays).max(axis=1).T
+        return lag
+
+
+def _largest_in_run(values: Array, run: Array) -> Array:
+    """For each panel, the largest of (rows, panels) among the block's panels of the same run."""
+    if run[0] == run[-1]:
+        return np.asarray(values.max(axis=1, keepdims=True))
+    opens = np.concatenate(([True], run[1:] != run[:-1]))
+    return np.maximum.reduceat(values, np.flatnonzero(opens), axis=1)[:, np.cumsum(opens) - 1]
+
+
+def _remainder(block: Block, error: Array) -> Array:
     """The part of f(y + e) − f(y) that the linearisation leaves out."""
-    times, shifted = path.times[batch.part], path.states[:, batch.part] + error
-    force = frozen_force(path.problem.dynamics, times, shifted, path.sides(batch.part, error))
+    t, y, branches = block.at_nodes
+    force = block.dynamics.force(t, y + error, branches)
+    remainder = force - block.force - block.coupling.multiply(block.jacobian, error)
+    if np.isfinite(remainder.sum()):
+        return np.asarray(remainder)
     # Beside the edge of the force's domain, y + e may lie just outside it.
-    outside = np.isnan(force) & (1e-6 * path.sizes > np.abs(error).T).all(axis=-1).T
-    return np.where(outside, 0.0, force - batch.force - (batch.jacobian * error).sum(axis=1))
+    slight = (np.abs(error) <= 1e-4 * block.path.sizes[:, block.member, None]).all(axis=0)
+    return np.where(~np.isfinite(remainder) & slight, 0.0, remainder)

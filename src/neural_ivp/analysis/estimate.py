@@ -1,140 +1,252 @@
 """An estimate of the global error that needs no reference integrator."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from neural_ivp._arrays import Array, Mask
-from neural_ivp.analysis.accuracy import relative_error, valid_times
-from neural_ivp.analysis.error_equation import ErrorTrace, trace_error
-from neural_ivp.analysis.panels import Path
+from neural_ivp.analysis.accuracy import coordinate_sizes, ratio, running_error
+from neural_ivp.analysis.error_equation import QUICK, THOROUGH, Care, trace_error
+from neural_ivp.analysis.path import Path
+from neural_ivp.analysis.switching import with_branches
+from neural_ivp.networks.bundle import Bundle
 from neural_ivp.networks.trajectory import Trajectory
-from neural_ivp.problem import Problem
-from neural_ivp.problem.scanning import hidden_impulse, hides_a_pulse
+from neural_ivp.problem import Dynamics, Problem
 
-_PANELS_PER_WINDOW = 6
-_PANELS_OF_ONE_WINDOW = 64
-_MOST_PANELS = 2**15  # in all; refinement stops here, and what is left counts as uncertainty
-_MOST_GROWTH = 4.0  # e-foldings in one panel. Collocation would damp a much faster instability
+_EPSILON = float(np.finfo(np.float64).eps)
+# The quick trace has few realisations, so it decides only where it passes by these factors.
+_QUICK_MARGINS = 3.0, 300.0, 30.0
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays are (visible coordinates, times). Scalars are errors as `relative_error` has them."""
+    """Arrays are (visible coordinates, times). Scalars are errors as docs/trust.md defines them."""
 
-    times: Array  # increasing
+    times: Array  # increasing; a window's edge comes twice
     positions: Array  # the networks'
     corrected: Array  # the networks' plus the estimated error
     errors: Array  # absolute, with the rounding
-    resting: Mask  # where the true value can't be told from zero
+    resting: Mask  # where the true value is zero, as far as float64 can tell
+    floors: Array  # (visible coordinates, 1): what the error of one that rests is measured against
     error: float
     bound: float  # `error` with its own uncertainty; the verdict rests on this
-    rounding: float  # the share of `error` that float64 alone causes
+    rounding: float  # the share of `error` that float64 alone causes; no stricter pass lowers it
     valid: tuple[float, float]
     undefined_at: float | None
+    unresolved_at: float | None  # from here on the estimate can't vouch for anything
+    late: bool  # whether it is the time of a jump that is out of tolerance
+    local: bool = False  # whether `bound` and `rounding` are those of each window by itself
 
 
-def estimate_error(problem: Problem, trajectory: Trajectory, tolerance: float) -> Estimate:
-    """Solve the linearised error equation from the initial time to each end of `trajectory`."""
-    start = problem.initial_time
-    times, parts, undefined_at = [], [], None
-    with np.errstate(all="ignore"):
-        for end in trajectory.time:
-            if end != start:
-                path, trace, doubt = _resolve(problem, trajectory, end, tolerance)
-                arrays = _with_start(path, trace, doubt)
-                order = slice(None, None, 1 if end > start else -1)
-                times.append(np.concatenate(([start], path.times.ravel()[:-1], [end]))[order])
-                parts.append(arrays[..., order])
-                undefined_at = undefined_at if trace.undefined_at is None else trace.undefined_at
-        positions, error, rounding, doubt = np.concatenate(parts, axis=-1)
-        corrected = positions + error
-        errors = np.abs(error) + rounding
-        doubt = 0.02 * np.abs(error) + 4 * rounding + 2 * doubt
-        bounds = np.abs(error) + doubt
-        least = np.maximum(np.abs(corrected) - doubt, 0.0)
-        # A coordinate that starts at zero, and never leaves it by more than the estimate can see.
-        faint = np.abs(corrected) <= 6 * rounding + 1e-4 * np.abs(error).max(axis=1, keepdims=True)
-        resting = faint & np.isfinite(bounds) & (np.array(problem.initial) == 0)[: len(error), None]
-        # Once no digit is left the linearisation grows without meaning; this ratio levels off.
-        size = relative_error(errors, np.abs(corrected) + rounding, resting)
-    t = np.clip(np.concatenate(times), *trajectory.time)
-    return Estimate(
-        times=t,
-        positions=positions,
-        corrected=corrected,
-        errors=errors,
-        resting=resting,
-        error=size if math.isfinite(size) else 1.0,
-        bound=relative_error(bounds, least, resting),
-        rounding=relative_error(rounding, positions, resting),
-        valid=valid_times(t, start, bounds, least, tolerance, resting),
-        undefined_at=undefined_at,
-    )
+class Estimates(NamedTuple):
+    """What `Estimate` has under these names, for each member."""
+
+    error: Array
+    bound: Array
+    rounding: Array
+    valid: Array  # (members, 2)
 
 
-def _resolve(
-    problem: Problem, trajectory: Trajectory, end: float, tolerance: float
-) -> tuple[Path, ErrorTrace, Array]:
-    """Double the panels until the error stops changing. Returns the last change as doubt."""
-    whole = len(trajectory.layers) == 1
-    panels = _PANELS_OF_ONE_WINDOW if whole else _PANELS_PER_WINDOW
-    coarse_path = Path.leading_to(end, problem, trajectory, panels)
-    coarse = trace_error(coarse_path, full=False)
-    while True:
-        panels *= 2
-        path = Path.leading_to(end, problem, trajectory, panels)
-        trace = trace_error(path, full=True)
-        shared = np.tile(np.isin(path.cuts[1:], coarse_path.cuts), len(path.windows))
-        change = np.abs(trace.error[:, shared, -1] - coarse.error[..., -1])
-        # Each panel takes the larger of the changes at the shared cuts on either side of it.
-        change = np.maximum(change, np.pad(change[:, :-1], ((0, 0), (1, 0))))
-        doubt = change[:, np.cumsum(shared) - shared, None] + np.abs(trace.nonlinear)
-        blind = whole and _is_blind(path)
-        if len(path.steps) >= _MOST_PANELS or (not whole and panels >= 16 * _PANELS_PER_WINDOW):
-            return path, trace, doubt + (math.inf if blind else 0.0)
-        if not blind and _agree(path, trace, change, shared, tolerance):
-            return path, trace, doubt
-        coarse_path, coarse = path, trace
+@np.errstate(all="ignore")
+def estimate_error(
+    problem: Problem, trajectory: Trajectory, tolerance: float, local: bool = False
+) -> Estimate:
+    """Solve the linearised error equation from the initial time to each end of `trajectory`.
 
-
-def _agree(path: Path, trace: ErrorTrace, change: Array, shared: Mask, tolerance: float) -> bool:
-    """Whether the change is slight beside the error, the rounding or the tolerance."""
-    sizes = path.sizes[: len(change), None]
-    error, rounding = (
-        np.maximum.accumulate(np.abs(part).max(axis=-1), axis=1)[:, shared]
-        for part in (trace.error, trace.rounding)
-    )
-    allowed = 0.05 * error + 3 * rounding + 1e-3 * tolerance * sizes
-    if len(path.trajectory.layers) == 1:  # one window's residual is much the same all along it
-        allowed = allowed + 0.01 * np.minimum(error[:, -1:], sizes)
-    lost = np.logical_or.accumulate(~(error < 10 * sizes).all(axis=0))
-    return bool((lost | (change <= allowed)).all())
-
-
-def _is_blind(path: Path) -> bool:
-    """Whether two resolutions could agree only because both miss a pulse, a wall or an instability.
-
-    The window control rules these out as it goes, but nothing does on the whole interval.
+    With `local`, the bound is the largest of any window's own error. All else stays global.
     """
-    dynamics, states = path.problem.dynamics, path.states
-    samples = path.times.ravel(), states.reshape(len(states), -1)
-    if hides_a_pulse(dynamics, *samples):
-        return True
-    impulse = hidden_impulse(path.problem, path.trajectory, *samples)
-    if (impulse > 1e-10 * path.sizes[path.layout.driven]).any():
-        return True
-    some = slice(None, None, max(1, len(path.steps) * len(states) ** 2 // 2**16))
-    rates = path.layout.eigenvalues(dynamics.linearise(path.times[some, 0], states[:, some, 0])[1])
-    return bool((rates.real * path.steps[some, None]).max() > _MOST_GROWTH)
+    path = with_branches(Path.of(problem, trajectory))
+    estimate = _trace(path, tolerance, local=False).estimate(trajectory.time)
+    if local and not estimate.bound <= tolerance:
+        own = _trace(path, tolerance, local=True)
+        return replace(estimate, bound=own.bound[0], rounding=own.rounding[0], local=True)
+    return estimate
 
 
-def _with_start(path: Path, trace: ErrorTrace, doubt: Array) -> Array:
-    """Positions, error, rounding and doubt from the initial time on: (4, coordinates, times)."""
-    visible = len(doubt)
-    parts = np.broadcast_arrays(path.states[:visible], trace.error, trace.rounding, doubt)
-    first = np.zeros((4, visible, 1))
-    first[0, :, 0] = path.entry_states[:visible, 0]
-    first[1, :, 0] = path.problem.initial[:visible] - first[0, :, 0]
-    return np.concatenate((first, np.reshape(parts, (4, visible, -1))), axis=-1)
+@np.errstate(all="ignore")
+def estimate_many(
+    problem: Problem,
+    dynamics: Dynamics,
+    initial: Array,
+    bundle: Bundle,
+    tolerance: float,
+    local: bool = False,
+) -> Estimates:
+    """The same for a block of members. `dynamics` and `initial` are from `problem.members`."""
+    path = Path.of_many(problem, dynamics, initial, bundle)
+    estimates = _of_members(path, tolerance, local=False)
+    if local and len(missed := np.flatnonzero(~(estimates.bound <= tolerance))):
+        own = _of_members(path.of_members(missed), tolerance, local=True)
+        estimates.bound[missed], estimates.rounding[missed] = (
+            own.bound[missed],
+            own.rounding[missed],
+        )
+    return estimates
+
+
+def _of_members(path: Path, tolerance: float, local: bool) -> Estimates:
+    """The results are indexed by member, and are NaN for one that `path` leaves out."""
+    count = path.initial.shape[1]
+    estimates = Estimates(*np.full((3, count), np.nan), np.full((count, 2), np.nan))
+    for care in (QUICK, THOROUGH):
+        judged = _Judged(path, tolerance, care, local)
+        own = judged.members
+        estimates.error[own], estimates.bound[own] = judged.error, judged.bound
+        estimates.rounding[own] = judged.rounding
+        settled = judged.decisive | care.thorough
+        estimates.valid[own[settled]] = judged.valid(settled) + path.bundle.origin
+        if settled.all():
+            break
+        path = path.of_members(own[~settled])
+    return estimates
+
+
+def _trace(path: Path, tolerance: float, local: bool) -> "_Judged":
+    if not path.whole and (quick := _Judged(path, tolerance, QUICK, local)).decisive[0]:
+        return quick
+    return _Judged(path, tolerance, THOROUGH, local)
+
+
+class _Judged:
+    """A path's trace, measured against the solution's size. Results are indexed like `members`."""
+
+    def __init__(self, path: Path, tolerance: float, care: Care, local: bool) -> None:
+        self.path, self.tolerance, problem = path, tolerance, path.problem
+        resting = np.zeros(path.initial.shape, bool)
+        # A proof takes time, so the quick trace seeks one only if some network is exactly zero.
+        if care.thorough or not path.bundle.layers[path.bundle.first[:-1]].any(axis=-1).all():
+            resting = path.resting
+        trace = trace_error(path, resting, tolerance, care, local)
+        member = trace.run // 2
+        if (member[1:] < member[:-1]).any():
+            order = np.argsort(member, kind="stable")
+            trace, member = trace[order], member[order]
+        self.trace = trace
+        self.starts = np.flatnonzero(np.diff(member, prepend=-1))
+        self.members = member[self.starts]
+        self.proved = resting[: problem.visible, self.members]
+        self._measure()
+
+    def _measure(self) -> None:
+        trace, path = self.trace, self.path
+        self.corrected = trace.positions + trace.error
+        sizes, error = coordinate_sizes(path.problem, self.corrected), np.abs(trace.error)
+        doubt = 0.02 * error + 4 * trace.rounding + 2 * trace.doubt
+        self.bounds, self.least = error + trace.rounding + doubt, sizes - doubt
+        self.floors = np.where(self.proved, 1.0, 0.0)
+        self.resting = self._cancels()
+        self.lags = None if trace.lags is None else np.array([1.02, 5, 2]) @ trace.lags
+        error, rounding, doubt = map(self._largest, (error, trace.rounding, trace.doubt))
+        least = np.fmax(self._largest(self.least, np.fmax), self.floors)
+        self.bound = self._worst(self._largest(self.bounds), least, self.lags)
+        # Once no digit is left the linearisation grows without meaning; this ratio levels off.
+        sizes = np.fmax(self._largest(sizes) + rounding, self.floors)
+        lags = None if trace.lags is None else trace.lags[0] + trace.lags[1]
+        self.error = np.nan_to_num(self._worst(error + rounding, sizes, lags), posinf=1.0)
+        own = np.fmax(self._largest(coordinate_sizes(path.problem, trace.positions)), self.floors)
+        self.rounding = self._worst(rounding, own, None if trace.lags is None else trace.lags[1])
+        a, b, c = _QUICK_MARGINS
+        lags = None if trace.lags is None else np.array(_QUICK_MARGINS) @ trace.lags
+        sure = self._worst(a * error + b * rounding + c * doubt, least, lags) <= self.tolerance
+        sharp = self._worst(doubt, least, None) <= np.maximum(3 * self.error, 1e-10)
+        self.decisive = sure & sharp
+
+    def _cancels(self) -> Mask | None:
+        """Where a coordinate that starts at zero has so far stayed within rounding of zero.
+
+        Its error is then measured against the size that its force's terms would give it.
+        """
+        trace, initial = self.trace, self.path.initial[: len(self.bounds), self.members]
+        candidates = (initial == 0) & ~self.proved
+        if trace.drives is None or not candidates.any():
+            return None
+        noise = 6 * trace.rounding + 2 * trace.doubt + 1e-7 * np.abs(trace.error)
+        resting = np.zeros(self.bounds.shape, bool)
+        ends = np.append(self.starts[1:], len(trace.run))
+        for place in np.flatnonzero(candidates.any(axis=0)):
+            rows = np.flatnonzero(candidates[:, place])[:, None]
+            for side in self._sides(self.starts[place], ends[place]):
+                drives = np.maximum.accumulate(trace.drives[rows, side], axis=1)
+                allowed = np.maximum.accumulate(noise[rows, side], axis=1) + 10 * _EPSILON * drives
+                faint = (np.abs(self.corrected[rows, side]) <= allowed) & (allowed < np.inf)
+                resting[rows, side] = faint = np.logical_and.accumulate(faint, axis=1)
+                self.least[rows, side] = np.where(faint, 0.0, self.least[rows, side])
+            own = slice(self.starts[place], ends[place])
+            always = resting[:, own].all(axis=1)
+            self.floors[always, place] = trace.drives[always, own].max(axis=1)
+        return resting
+
+    def _sides(self, first: int, stop: int) -> list[np.ndarray]:
+        """A member's samples, run by run."""
+        run = self.trace.run[first:stop]
+        return np.split(np.arange(first, stop), np.flatnonzero(run[1:] != run[:-1]) + 1)
+
+    def _largest(self, values: Array, larger: np.ufunc = np.maximum) -> Array:
+        return np.asarray(larger.reduceat(values, self.starts, axis=-1))
+
+    def _worst(self, errors: Array, sizes: Array, lags: Array | None) -> Array:
+        worst = ratio(errors, sizes).max(axis=0)
+        return worst if lags is None else np.maximum(worst, ratio(self._largest(lags), self._spans))
+
+    @cached_property
+    def _extents(self) -> Array:
+        bundle, members = self.path.bundle, self.members
+        first, last = bundle.first[members], bundle.first[members + 1] - 1
+        return np.column_stack((bundle.starts[first], bundle.ends[last]))
+
+    @property
+    def _spans(self) -> Array:
+        return self._extents[:, 1] - self._extents[:, 0]
+
+    def valid(self, chosen: Mask) -> Array:
+        """How far, either way, the bound is within tolerance: (chosen, 2)."""
+        trace, valid, start = self.trace, self._extents.copy(), self.path.problem.initial_time
+        ends = np.append(self.starts[1:], len(trace.run))
+        for place in np.flatnonzero(chosen & ~(self.bound <= self.tolerance)):
+            valid[place] = start
+            for side in self._sides(self.starts[place], ends[place]):
+                floors = np.where(self.proved[:, place, None], 1.0, 0.0)
+                if self.resting is not None and trace.drives is not None:
+                    drives = np.maximum.accumulate(trace.drives[:, side], axis=1)
+                    floors = np.where(self.resting[:, side], drives, floors)
+                errors = running_error(self.bounds[:, side], self.least[:, side].clip(0), floors)
+                if self.lags is not None:
+                    lags = np.maximum.accumulate(ratio(self.lags[side], self._spans[place]))
+                    errors = np.maximum(errors, lags)
+                if len(within := side[errors <= self.tolerance]):
+                    valid[place, 1 - trace.run[side[0]] % 2] = trace.times[within[-1]]
+        return np.asarray(valid.clip(self._extents[:, :1], self._extents[:, 1:])[chosen])
+
+    def estimate(self, time: tuple[float, float]) -> Estimate:
+        """For a lone path, which covers `time`."""
+        trace, origin = self.trace, self.path.bundle.origin
+        order: slice | np.ndarray = slice(None)
+        if trace.run[-1]:
+            order = np.concatenate(
+                (np.flatnonzero(trace.run)[::-1], np.flatnonzero(trace.run == 0))
+            )
+        valid = self.valid(np.ones(1, bool))[0]
+        low, high = np.where(valid == self._extents[0], time, (valid + origin).clip(*time)).tolist()
+        resting = np.broadcast_to(self.proved, trace.error.shape)
+        undefined_at, unresolved_at = (
+            float(trace.times[flags.argmax()] + origin) if flags.any() else None
+            for flags in (trace.undefined, trace.unresolved)
+        )
+        late = self.lags is not None and not self.lags.max() <= self.tolerance * self._spans[0]
+        return Estimate(
+            times=(trace.times[order] + origin).clip(*time),
+            positions=trace.positions[:, order],
+            corrected=self.corrected[:, order],
+            errors=(np.abs(trace.error) + trace.rounding)[:, order],
+            resting=(resting if self.resting is None else resting | self.resting)[:, order],
+            floors=self.floors,
+            error=float(self.error[0]),
+            bound=float(self.bound[0]),
+            rounding=float(self.rounding[0]),
+            valid=(low, high),
+            undefined_at=undefined_at,
+            unresolved_at=unresolved_at,
+            late=late,
+        )

@@ -4,25 +4,26 @@ They obey the equations of motion linearised about the networks' path, driven by
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from neural_ivp._arrays import Array
-from neural_ivp.analysis.crossing import Crossing
-from neural_ivp.analysis.linearised import NODES, STAGES
-from neural_ivp.analysis.panels import Path
+from neural_ivp._arrays import Array, Mask
+from neural_ivp._errors import InputError
+from neural_ivp.analysis.block import Block
+from neural_ivp.analysis.path import Path
+from neural_ivp.analysis.probing import probe
+from neural_ivp.analysis.saltation import Handover, linearise_junctions, varied_parameters
+from neural_ivp.analysis.sweep import Sweep
+from neural_ivp.analysis.switching import with_branches
 from neural_ivp.networks.trajectory import Trajectory
-from neural_ivp.problem import Problem
-from neural_ivp.problem.layout import Layout
+from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.quantities import Quantity
 from neural_ivp.problem.variation import Variation
 
-_PANELS_PER_WINDOW = 8
-_PANELS_OF_ONE_WINDOW = 64
-_DOUBLINGS = 5
-_ACCURACY = 1e-7
-_TO_SERIES = np.linalg.inv(legendre.legvander(2 * np.append(0.0, NODES) - 1, STAGES))
+# Tails of the Legendre series, beside the largest derivative by the same quantity so far.
+_FINE, _ROUGH, _WORST = 1e-10, 1e-7, 1e-7
+_MOST_COLUMNS = 2**12  # times the state's size, at a time
 
 
 @np.errstate(all="ignore")
@@ -31,22 +32,25 @@ def sensitivities(
 ) -> Array:
     """The derivatives of the positions and the velocities: (2, coordinates, times, quantities).
 
-    With `refine`, the panels are doubled until the result stops changing.
+    With `refine` they are resolved to about 1e-7, or InputError says where they can't be.
     """
-    problem, layout = variation.problem, Layout(variation.problem.orders)
-    panels = _PANELS_PER_WINDOW if len(trajectory.layers) > 1 else _PANELS_OF_ONE_WINDOW
-    derive = _between_endpoints if problem.boundary.free else _of_initial_value_problem
-    by_state = derive(variation, trajectory, times, panels)
-    for _ in range(_DOUBLINGS if refine else 0):
-        panels *= 2
-        coarse, by_state = by_state, derive(variation, trajectory, times, panels)
-        change, size = (np.abs(s).max(axis=(0, 1)) for s in (by_state - coarse, by_state))
-        if not (change > _ACCURACY * size).any():
-            break
-    state = layout.state(trajectory(times))
-    jacobian = np.nan_to_num(problem.dynamics.linearise(times, state)[1], posinf=0.0, neginf=0.0)
-    by_force = np.einsum("ijt,jtq->itq", jacobian, by_state) + variation.force(times, state)
-    return np.array((by_state, layout.rate(by_state, by_force)))[:, layout.every]
+    problem = variation.problem
+    path = with_branches(Path.of(problem, trajectory))
+    offsets = (times - trajectory.origin).clip(*trajectory.since_origin().time)
+    if not problem.boundary.free:
+        return _Sensitivity(path, variation, trajectory, refine).at(offsets)
+
+    # Between two endpoints, the free components change by whatever keeps the path arriving.
+    free, document = problem.boundary.free, problem.document
+    wider = Variation(problem, [*variation.quantities, *(Quantity("", "", "", i) for i in free)])
+    end = trajectory.since_origin().time[1]
+    found = _Sensitivity(path, wider, trajectory, refine).at(np.append(offsets, end))
+    by_own, by_free = found[..., : -len(free)], found[..., -len(free) :]
+    wanted = variation.formulas(problem.final_entries)
+    velocities = trajectory(np.array(trajectory.time[1:]))[1]
+    wanted -= velocities * variation.formulas(document["time"][1:])
+    change = np.linalg.lstsq(by_free[0, :, -1], wanted - by_own[0, :, -1], rcond=None)[0]
+    return np.asarray(by_own + by_free @ change)[:, :, :-1]
 
 
 def each_alone(
@@ -60,101 +64,167 @@ def each_alone(
     groups: dict[tuple[bool, str], list[Quantity]] = {}
     for q in quantities:
         constant = q.component is None
-        formula = constant and isinstance(problem.document["parameters"][q.key], str)
+        formula = constant and problem.is_formula(q)
         groups.setdefault((constant, q.key if formula else ""), []).append(q)
     found: dict[str, Array] = {}
+    size = max(8, _MOST_COLUMNS // len(problem.initial))
     for group in groups.values():
-        derivatives = sensitivities(Variation(problem, group), trajectory, times, refine=True)[0]
-        found |= {q.name: derivatives[..., index] for index, q in enumerate(group)}
+        for some in (group[first : first + size] for first in range(0, len(group), size)):
+            derivatives = sensitivities(Variation(problem, some), trajectory, times, refine=True)[0]
+            found |= {q.name: derivatives[..., index] for index, q in enumerate(some)}
     return {q.name: found[q.name] for q in quantities}
 
 
-def _of_initial_value_problem(
-    variation: Variation, trajectory: Trajectory, times: Array, panels: int
-) -> Array:
-    """The derivatives of the state: (state, times, quantities)."""
-    problem = variation.problem
-    start, document = problem.initial_time, problem.document
-    delay = variation.formulas([document.get("initial_time", document["time"][0])])
-    initial = variation.initial
-    if delay.any():
-        initial = initial - _rate(problem, trajectory, start)[:, None] * delay
-    result = np.repeat(initial[:, None], len(times), axis=1)
-    for end, wanted in zip(trajectory.time, (times < start, times > start), strict=True):
-        if wanted.any() and end != start:
-            path = Path.leading_to(end, problem, trajectory, panels)
-            result[:, wanted] = _along(path, variation, initial, times[wanted])
-    return result
+class _Sensitivity:
+    """The linearised equations along a lone path, with a column for each quantity."""
 
+    def __init__(
+        self, path: Path, variation: Variation, trajectory: Trajectory, strict: bool
+    ) -> None:
+        self.path, self.variation, self.strict = path, variation, strict
+        self.names, self.varied = varied_parameters(variation)
+        self.crossings = linearise_junctions(path, variation)
+        problem, document = variation.problem, variation.problem.document
+        self.initial = variation.initial
+        start = document.get("initial_time", document["time"][0])
+        if isinstance(start, str) and (delay := variation.formulas([start])).any():
+            jets = trajectory(np.array([problem.initial_time]))
+            self.initial = self.initial - path.layout.state(jets[1:]) * delay
 
-def _between_endpoints(
-    variation: Variation, trajectory: Trajectory, times: Array, panels: int
-) -> Array:
-    """The initial velocities change by whatever keeps the path on its final positions."""
-    problem = variation.problem
-    count, end = len(problem.coordinates), problem.time[1]
-    velocities = [Quantity("", "", "", count + index) for index in range(count)]
-    wider = Variation(problem, [*variation.quantities, *velocities])
-    free = _of_initial_value_problem(wider, trajectory, np.append(times, end), panels)
-    by_own, by_velocity = free[..., :-count], free[..., -count:]
-    document = problem.document
-    wanted = variation.formulas([document["final"][name] for name in problem.coordinates])
-    wanted -= _rate(problem, trajectory, end)[:count, None] * variation.formulas(
-        document["time"][1:]
-    )
-    change = np.linalg.lstsq(by_velocity[:count, -1], wanted - by_own[:count, -1], rcond=None)[0]
-    return (by_own + by_velocity @ change)[:, :-1]
+    def at(self, times: Array) -> Array:
+        path, layout = self.path, self.path.layout
+        result = np.empty((2, len(layout.every), len(times), len(self.varied)))
+        # The initial time goes with the forward run, if there is one.
+        start = path.problem.initial_time
+        run = (times < start) | (path.run[0] == 1)
+        waiting = np.ones(len(times), bool)
+        carried, self._largest = np.zeros_like(self.initial), np.zeros(len(self.varied))
+        sweep = Sweep(path, len(self.varied))
+        for block in sweep:
+            if not waiting.any():
+                break
+            response = self._advance(sweep, block, carried)
+            if response is None:
+                continue
+            carried = response[..., -1, -1]
+            for own in np.unique(block.run):
+                here, panels = self._locate(block, own, times, waiting & (run == own))
+                result[:, :, here] = self._evaluate(block, response, panels, times[here])
+                waiting[here] = False
+        return result
 
+    def _advance(self, sweep: Sweep, block: Block, carried: Array) -> Array | None:
+        """None if the block has gone back to be refined."""
+        handover = Handover(block, self.crossings, block.opens_run)
+        kicks = np.zeros((len(block), *carried.shape))
+        kicks[block.opens_run] = self.initial
+        kicks = handover.apply(kicks)
+        for kind, which, panels in handover.crossings:
+            kicks[panels] += kind.by_quantities[which]
+        forcing = self._forcing(block.dynamics, *block.at_nodes) if self.names else None
+        wanted = _FINE if self.strict else _ROUGH
+        flow = sweep.flow(block, handover, wanted / 100, wanted / 100)
+        response = flow.evolve(carried, forcing, kicks)
 
-def _rate(problem: Problem, trajectory: Trajectory, t: float) -> Array:
-    """The state's time derivative."""
-    return np.asarray(Layout(problem.orders).state(trajectory(np.array([t]))[1:, :, 0]))
+        units = self._units[:, None, None]
+        sizes = np.maximum.accumulate((np.abs(response).max(axis=-1) / units).max(axis=0), axis=1)
+        sizes = np.maximum(sizes, self._largest[:, None])
+        tails = (block.rule.tails(response)[0] / units).max(axis=0)
+        if self.strict:
+            tails = np.maximum(tails, self._hidden(block))
+        if (tails > wanted * sizes).any():  # a derivative that cancels to zero is all tail
+            sizes = np.maximum(sizes, self._faint[:, None])
+        coarse = (tails > wanted * sizes).any(axis=0) | flow.failed
+        if sweep.refine(block, np.where(coarse, 4, 1)):
+            return None
+        if self.strict:
+            self._insist(block, (tails > _WORST * sizes).any(axis=0) | flow.failed)
+        self._largest = sizes[:, -1]
+        return response
 
+    def _forcing(self, dynamics: Dynamics, t: Array, y: Array, branches: Array | None) -> Array:
+        """∂f/∂p, (coordinates, quantities, *batch). It is zero where it has no value."""
+        forcing = np.zeros((len(self.path.layout.every), len(self.varied), *t.shape))
+        if self.names:
+            forcing[:, self.varied] = dynamics.parameter_jacobian(t, y, self.names, branches)
+        return forcing if np.isfinite(forcing.sum()) else np.nan_to_num(forcing, posinf=0, neginf=0)
 
-def _along(path: Path, variation: Variation, initial: Array, times: Array) -> Array:
-    """Evolve `initial`, and evaluate each panel's collocation polynomial at the times within it."""
-    steps, ends = path.steps, path.times[:, -1]
-    sign = np.sign(steps.sum())
-    panel_of = np.minimum(np.searchsorted(sign * ends, sign * times), len(steps) - 1)
-    fractions = np.nan_to_num(1 + (times - ends[panel_of]) / steps[panel_of])
-    weights = legendre.legvander(2 * fractions - 1, STAGES) @ _TO_SERIES
-    crossings = _crossings(path, variation)
-    result = np.empty((len(initial), len(times), initial.shape[1]))
-    for batch in path.batches():
-        part = batch.part
-        forcing = variation.force(path.times[part], path.states[:, part], path.sides(part))
-        kicks, maps = np.zeros((part.stop - part.start, *initial.shape)), {}
-        for panel in crossings.keys() & range(part.start, part.stop):
-            maps[panel - part.start], kicks[panel - part.start] = crossings[panel]
-        nodes = batch.flow.respond(initial, forcing, kicks, maps)
-        entries = np.concatenate((initial[:, None], nodes[:, :-1, -1]), axis=1)
-        for panel, matrix in maps.items():
-            entries[:, panel] = matrix @ entries[:, panel] + kicks[panel]
-        here = (part.start <= panel_of) & (panel_of < part.stop)
-        values = np.concatenate((entries[:, :, None], nodes), axis=2)[
-            :, panel_of[here] - part.start
-        ]
-        result[:, here] = np.einsum("tn,stnq->stq", weights[here], values)
-        initial = nodes[:, -1, -1]
-        if part.stop > panel_of.max():
-            break
-    return result
+    def _hidden(self, block: Block) -> Array | float:
+        """What the nodes miss of ∂f/∂p and the Jacobian, like the tails: (quantities, panels)."""
+        count, units = len(block.force), self._units
 
+        def watched(dynamics: Dynamics, t: Array, y: Array, branches: Array | None) -> Array:
+            jacobian = np.abs(dynamics.jacobian(t, y, branches))
+            spread = block.coupling.multiply(jacobian, units[:, None, None])
+            return np.vstack(
+                (self._forcing(dynamics, t, y, branches).reshape(-1, *t.shape), spread)
+            )
 
-def _crossings(path: Path, variation: Variation) -> dict[int, tuple[Array, Array]]:
-    """For each panel that begins at a switch, the matrix and the kick that act there.
+        if (findings := probe(block, watched)) is None:
+            return 0.0
+        block.unresolved |= findings.undecided
+        driven = units[block.layout.driven, None]
+        by_quantities = findings.impulse[:-count].reshape(count, -1, len(block)) / driven[:, None]
+        # The Jacobian is singular at a start such as y′/r, where no deviation has a part in it.
+        by_state = (findings.impulse[-count:] / driven).max(axis=0) * ~block.opens_run
+        return np.asarray(by_quantities.max(axis=0) + 1e-3 * by_state * self._faint[:, None])
 
-    The kick comes from a parameter in the switch's condition.
-    """
-    dynamics = path.problem.dynamics
-    if not dynamics.switch_count:
-        return {}
-    sides = dynamics.sides(path.times[:, STAGES // 2], path.states[:, :, STAGES // 2])
-    crossings = {}
-    for last in np.flatnonzero((sides[:, 1:] != sides[:, :-1]).any(axis=0)):
-        t, state = path.times[last, -1], path.states[:, last, -1]
-        before, after = sides[:, last], sides[:, last + 1]
-        crossing = Crossing.at(path.problem, t, state, before, after)
-        by_quantities = variation.switches(t, state, before)[crossing.switch]
-        crossings[int(last) + 1] = crossing.matrix, np.outer(crossing.effect, by_quantities)
-    return crossings
+    def _insist(self, block: Block, failed: Mask) -> None:
+        failed = failed | block.unresolved
+        if failed.any():
+            t = block.times[failed.argmax(), 0] + self.path.bundle.origin
+            names = ", ".join([q.name for q in self.variation.quantities if q.name][:5])
+            raise InputError(
+                f"sensitivity: the derivatives by {names} change too fast to be resolved near "
+                f"{self.path.problem.variable} = {t:.8g}. Ask for earlier times, or solve again "
+                "with values at which the solution itself shows that motion."
+            )
+
+    def _locate(
+        self, block: Block, run: int, times: Array, asked: Mask
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The times that lie in this block, and their panels. An edge goes with what follows."""
+        path, own = self.path, np.flatnonzero(block.run == run)
+        segment = block.panels.segment[own[-1]]
+        last = block.closes_segment[own[-1]] and (
+            segment + 1 == len(path.run) or path.opens_run[segment + 1]
+        )
+        sign, here = 1 - 2 * run, np.flatnonzero(asked)
+        ends = sign * block.times[own, -1]
+        place = np.searchsorted(ends, sign * times[here], side="left" if run else "right")
+        inside = (place < len(own)) | last
+        return here[inside], own[np.minimum(place[inside], len(own) - 1)]
+
+    def _evaluate(self, block: Block, response: Array, panels: np.ndarray, times: Array) -> Array:
+        layout, (size, columns) = block.layout, response.shape[:2]
+        fractions = ((times - block.times[panels, 0]) / block.steps[panels]).clip(0, 1)
+        weights = block.rule.interpolation(fractions)
+        first = np.flatnonzero(layout.orders == 1)
+        # A first-order coordinate's velocity is the derivative of its collocation polynomial.
+        rises = response[first, ..., 1:] - response[first, ..., :1]
+        slopes = block.rule.with_start(rises @ block.rule.derivative) / block.steps[:, None]
+        both = np.empty((2, len(layout.every), *response.shape[1:]))
+        both[0], both[1, first] = response[: len(layout.every)], slopes
+        both[1, layout.second] = response[len(layout.every) : size]
+        values = np.empty((2, len(layout.every), len(times), columns))
+        for panel in np.unique(panels):
+            here = panels == panel
+            values[:, :, here] = weights[here] @ both[:, :, :, panel].mT
+        return values
+
+    @cached_property
+    def _units(self) -> Array:
+        sizes = self.path.sizes[:, 0]
+        return (
+            sizes
+            if sizes.all()
+            else np.where(sizes > 0, sizes, self.path.problem.natural_scales.state)
+        )
+
+    @cached_property
+    def _faint(self) -> Array:
+        """Derivatives below this would barely change the solution if the quantity doubled."""
+        named = [q for q in self.variation.quantities if q.name]
+        faint = np.zeros(len(self.varied))
+        faint[: len(named)] = 1e-4 / Variation(self.variation.problem, named).scales
+        return faint

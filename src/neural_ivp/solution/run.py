@@ -48,15 +48,15 @@ class Run:
 class Estimator:
     """Estimates a trajectory's error, and remembers the last few so as not to do it twice."""
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
-        self.problem, self.tolerance = problem, tolerance
+    def __init__(self, problem: Problem, tolerance: float, verdict: str = "global") -> None:
+        self.problem, self.tolerance, self.local = problem, tolerance, verdict == "local"
         self._known: list[tuple[Trajectory, Estimate]] = []
 
     def __call__(self, trajectory: Trajectory, problem: Problem | None = None) -> Estimate:
         for known, estimate in self._known:
             if known is trajectory:
                 return estimate
-        estimate = estimate_error(problem or self.problem, trajectory, self.tolerance)
+        estimate = estimate_error(problem or self.problem, trajectory, self.tolerance, self.local)
         self._known = [*self._known[-2:], (trajectory, estimate)]
         return estimate
 

@@ -6,12 +6,16 @@ import numpy as np
 
 from neural_ivp._causes import Miss
 from neural_ivp.analysis.comparison import Comparison
+from neural_ivp.analysis.diagnosis import diagnose, faded, obstacle
 from neural_ivp.analysis.estimate import Estimate
 from neural_ivp.analysis.result import Result
 from neural_ivp.config.settings import Settings
+from neural_ivp.expressions.syntax import dotted
 from neural_ivp.problem import Problem
 from neural_ivp.solvers.endpoints.newton import PathOutcome
 from neural_ivp.solvers.stepper import Outcome
+
+_OF_THE_PATH = ("blow_up", "singular", "undefined")  # which a path that has gone astray may meet
 
 
 def give_verdict(
@@ -23,44 +27,46 @@ def give_verdict(
     seconds: float,
 ) -> Result:
     """`converged` needs the whole interval, the estimate's bound, and the reference if any."""
-    tolerance = settings.tolerance
+    tolerance, trajectory = settings.tolerance, outcome.trajectory
     morse_index = outcome.morse_index if isinstance(outcome, PathOutcome) else None
     found = not isinstance(outcome, PathOutcome) or morse_index is not None
-    complete = found and outcome.trajectory.time == problem.time
+    stopped = trajectory.stopped_by is not None and trajectory.miss is None
+    complete = found and (trajectory.time == problem.time or stopped)
     estimated = complete and estimate.bound <= tolerance
     converged = estimated and (comparison is None or comparison.passed)
-    valid_from, valid_until = estimate.valid
+    valid = estimate.valid
     if comparison is not None:
-        valid_from = max(valid_from, comparison.valid[0])
-        valid_until = min(valid_until, comparison.valid[1])
+        valid = max(valid[0], comparison.valid[0]), min(valid[1], comparison.valid[1])
+    stopped_by = (
+        None if trajectory.stopped_by is None else problem.events[trajectory.stopped_by].name
+    )
     cause = None
     if not found:
-        valid_from = valid_until = problem.initial_time
         assert outcome.miss is not None
-        cause, message = outcome.miss
+        valid, (cause, message) = (problem.initial_time,) * 2, outcome.miss
     elif converged:
-        message = f"The error is within the tolerance {tolerance:g} on the whole interval."
-    else:
-        trusted = f"only from t = {_span(valid_from, valid_until)}"
-        miss = None if estimated else outcome.miss or _cause(problem, settings, outcome, estimate)
-        cause = miss.cause if miss else "reference"
         sentences = [
-            f"The error is within the tolerance {tolerance:g} "
-            f"{trusted if valid_until > valid_from else 'on no part of the interval'}.",
-            miss and miss.message,
-            comparison and _about_reference(comparison, outcome, estimated),
+            _within(problem, estimate, tolerance, valid, stopped_by),
+            _about_faded(problem, estimate),
+            None if morse_index is None else _about_path(problem, outcome, morse_index),
         ]
-        message = " ".join(sentence for sentence in sentences if sentence)
-    if converged and morse_index is not None:
-        message += _about_path(problem, outcome, morse_index)
+        message = " ".join(filter(None, sentences))
+    else:
+        miss = None if estimated else _cause(problem, settings, outcome, estimate)
+        sentences = [
+            f"The error is within the tolerance {tolerance:g} {_only(problem, valid)}.",
+            miss and miss.message,
+            comparison and _about_reference(problem, comparison, outcome, estimated),
+        ]
+        cause, message = miss.cause if miss else "reference", " ".join(filter(None, sentences))
     return Result(
         status="converged" if converged else "not_converged",
         message=message,
         tolerance=tolerance,
         error_estimate=estimate.error,
         reference_error=None if comparison is None else comparison.error,
-        valid_from=valid_from,
-        valid_until=valid_until,
+        valid_from=valid[0],
+        valid_until=valid[1],
         cost=outcome.cost,
         action=outcome.action,
         epochs=outcome.epochs,
@@ -68,79 +74,37 @@ def give_verdict(
         seconds=seconds,
         morse_index=morse_index,
         cause=cause,
+        stopped_by=stopped_by,
     )
 
 
 def _cause(problem: Problem, settings: Settings, outcome: Outcome, estimate: Estimate) -> Miss:
-    """Why the error is too large, where the optimiser itself saw nothing wrong."""
-    tolerance, name = settings.tolerance, settings.optimiser.name
-    if estimate.undefined_at is not None:
-        return Miss(
-            "undefined",
-            (
-                f"The force is undefined on the networks' path near t = {estimate.undefined_at:.8g}. "
-                "Check the domain of its formulas there."
-            ),
-        )
+    """The solver's own, unless the path had lost all its digits before it met that obstacle."""
+    miss, trajectory = outcome.miss or outcome.trajectory.miss, outcome.trajectory
+    windowed = settings.optimiser.name == "gauss_newton"
+    early = np.ptp(estimate.valid) < 0.9 * np.ptp(trajectory.time)
+    if miss and not (windowed and miss.cause in _OF_THE_PATH and early and estimate.error > 0.1):
+        return miss
+    if windowed:
+        return diagnose(problem, trajectory, estimate, settings.tolerance)
+    if miss := obstacle(problem, estimate):
+        return miss
     if settings.cost.name == "action":
         return Miss(
             "no_path",
             "The action has no minimum at the true path when the end is free. Use cost=residual.",
-        )
-    if name == "gauss_newton":
-        if _time_is_coarse(outcome, estimate, tolerance):
-            return Miss(
-                "time_rounding",
-                (
-                    "Float64 rounds t itself too coarsely, beside how fast the solution changes there. "
-                    "Measure time from nearer that moment, or ask for a larger tolerance."
-                ),
-            )
-        if estimate.rounding > 1e-11:
-            return Miss(
-                "chaos",
-                (
-                    "Chaos, or an instability, has used up the digits of float64: the trajectory "
-                    "magnifies rounding errors past the tolerance. Shorten the interval, or ask for a "
-                    "larger tolerance."
-                ),
-            )
-        if tolerance < 1e3 * estimate.rounding or tolerance < 1e-13:
-            return Miss(
-                "rounding",
-                "Rounding in float64 allows no more on this problem. Ask for a larger tolerance.",
-            )
-        return Miss(
-            "unresolved",
-            "Stricter windows didn't help. Try a wider network, or a larger tolerance.",
         )
     remedy = "optimiser=gauss_newton, which solves it window by window"
     if _collapsed(problem, estimate):
         start = "" if settings.init == "spread" else "init=spread, "
         return Miss(
             "collapsed",
-            (
-                "Training collapsed: a network has come to rest, where the cost is small but the "
-                f"answer is wrong. Try {start}more epochs, a shorter interval, or {remedy}."
-            ),
+            "Training collapsed: a network has come to rest, where the cost is small but the "
+            f"answer is wrong. Try {start}more epochs, a shorter interval, or {remedy}.",
         )
     return Miss(
         "epochs", f"Training ended before the error was small enough. Try more epochs, or {remedy}."
     )
-
-
-def _span(start: float, end: float) -> str:
-    """Two times, with enough digits to tell them apart."""
-    offset = max(abs(start), abs(end)) / (end - start) if end > start else 1.0
-    digits = min(8 + int(math.log10(max(offset, 1.0))), 17)
-    return f"{start:.{digits}g} to {end:.{digits}g}"
-
-
-def _time_is_coarse(outcome: Outcome, estimate: Estimate, tolerance: float) -> bool:
-    """Whether one bit of t matters in the window where the solution stops being valid."""
-    edges, t = outcome.trajectory.edges, estimate.valid[1]
-    length = np.diff(edges)[np.searchsorted(edges[1:-1], t, side="right")]
-    return bool(math.ulp(t) / length > max(0.01 * tolerance, 1e-13))
 
 
 def _collapsed(problem: Problem, estimate: Estimate) -> bool:
@@ -152,17 +116,68 @@ def _collapsed(problem: Problem, estimate: Estimate) -> bool:
     return estimate.error > 0.3 and bool((moved < 0.2 * due).any())
 
 
-def _about_reference(comparison: Comparison, outcome: Outcome, estimated: bool) -> str | None:
-    method, reliable = comparison.reference.method, comparison.reliable
-    if reliable is not None and reliable != outcome.trajectory.time:
+def _within(
+    problem: Problem,
+    estimate: Estimate,
+    tolerance: float,
+    valid: tuple[float, float],
+    stopped_by: str | None,
+) -> str:
+    sentence = f"The error is within the tolerance {tolerance:g} on the whole interval."
+    if estimate.local:
         sentence = (
-            f"The reference, {method}, is itself exhausted outside t = {_span(*reliable)}: "
-            "there it disagrees with a finer run of its own."
+            f"Each window's own error is within the tolerance {tolerance:g}, which is all that "
+            f"verdict=local asks. The global error is within it {_only(problem, valid)}."
         )
-        return sentence + (" With reference=none the estimate alone decides." if estimated else "")
+    if stopped_by is not None:
+        end = estimate.times[0 if problem.backwards else -1]
+        sentence += f" The event {stopped_by} ends it at {problem.variable} = {end:.10g}."
+    return sentence
+
+
+def _only(problem: Problem, valid: tuple[float, float]) -> str:
+    if valid[1] > valid[0]:
+        return f"only from {problem.variable} = {_span(*valid)}"
+    return "on no part of the interval"
+
+
+def _span(start: float, end: float) -> str:
+    """Two times, with enough digits to tell them apart."""
+    offset = max(abs(start), abs(end)) / (end - start) if end > start else 1.0
+    digits = min(8 + int(math.log10(max(offset, 1.0))), 17)
+    return f"{start:.{digits}g} to {end:.{digits}g}"
+
+
+def _about_faded(problem: Problem, estimate: Estimate) -> str | None:
+    if estimate.local or not (since := faded(problem, estimate)):
+        return None
+    places = [f"{name} beyond {problem.variable} = {t:.4g}" for name, t in since.items()]
+    more = f" and of {len(places) - 3} more" if len(places) > 3 else ""
+    return (
+        f"The values of {', '.join(places[:3])}{more} lie below their error, and have no correct "
+        "digit: the tolerance is relative to each coordinate's largest value."
+    )
+
+
+def _about_reference(
+    problem: Problem, comparison: Comparison, outcome: Outcome, estimated: bool
+) -> str | None:
+    reference, reliable = comparison.reference, comparison.reliable
+    alone = " With reference=none the estimate alone decides." if estimated else ""
+    subject = f"The reference, {reference.method},"
+    if reference.failure:
+        return f"{subject} {reference.failure}, and didn't finish.{alone}"
+    if reliable is not None and reliable != outcome.trajectory.time:
+        return (
+            f"{subject} is itself exhausted outside {problem.variable} = {_span(*reliable)}: "
+            f"there it disagrees with a finer run of its own.{alone}"
+        )
+    if estimated and math.isinf(comparison.error):
+        return f"The estimate passes, but the reference, {reference.method}, finds other events."
     if estimated:
         return (
-            f"The estimate passes, but the reference, {method}, differs by {comparison.error:.1e}."
+            f"The estimate passes, but the reference, {reference.method}, differs by "
+            f"{comparison.error:.1e}."
         )
     return None
 
@@ -171,7 +186,8 @@ def _about_path(problem: Problem, outcome: Outcome, morse_index: int) -> str:
     velocities = outcome.trajectory(np.array([problem.initial_time]))[1, :, 0]
     pairs = zip(problem.coordinates, velocities, strict=True)
     kind = f"a saddle of the action, of Morse index {morse_index}"
+    values = ", ".join(f"{dotted(name, 1)} = {v:.7g}" for name, v in pairs)
     return (
-        f" The initial velocity is {', '.join(f'{name}_dot = {v:.7g}' for name, v in pairs)}."
-        f" The path is {kind if morse_index else 'a minimum of the action'}."
+        f"The initial velocity is {values}. "
+        f"The path is {kind if morse_index else 'a minimum of the action'}."
     )

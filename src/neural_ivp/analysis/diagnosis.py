@@ -1,0 +1,158 @@
+"""Why an estimate misses the tolerance, where the solver itself saw nothing wrong."""
+
+import numpy as np
+
+from neural_ivp._arrays import Array
+from neural_ivp._causes import Miss
+from neural_ivp.analysis.accuracy import coordinate_sizes
+from neural_ivp.analysis.coupling import Coupling
+from neural_ivp.analysis.estimate import Estimate
+from neural_ivp.networks.trajectory import Trajectory
+from neural_ivp.problem import Problem
+
+_EPSILON = float(np.finfo(np.float64).eps)
+_SAMPLES = 512
+_DOMINANT = 100.0  # times the rounding that any formula for the same force would have
+
+
+def obstacle(problem: Problem, estimate: Estimate) -> Miss | None:
+    """What the estimate itself ran into, if that is where the solution stops being valid."""
+    reach = 0.01 * (estimate.times[-1] - estimate.times[0])
+
+    def near(t: float | None) -> str | None:
+        ends = t is not None and estimate.valid[0] - reach <= t <= estimate.valid[1] + reach
+        return f"{problem.variable} = {t:.8g}" if ends else None
+
+    if place := near(estimate.undefined_at):
+        return Miss(
+            "undefined",
+            f"The force is undefined on the networks' path near {place}. Check the domain of its "
+            "formulas there.",
+        )
+    if place := near(estimate.unresolved_at):
+        return Miss(
+            "unresolved",
+            f"The estimate can't vouch for what follows {place}: a fast mode that doesn't decay, a "
+            "singularity beside the path or an event that is only grazed is beyond its resolution. "
+            "Shorten the interval, or smooth the force there.",
+        )
+    return None
+
+
+@np.errstate(all="ignore")
+def diagnose(
+    problem: Problem, trajectory: Trajectory, estimate: Estimate, tolerance: float
+) -> Miss:
+    """For a trajectory of windows, each of which met its own target."""
+    miss = (
+        obstacle(problem, estimate)
+        or _underflow(problem, estimate)
+        or _noisy_force(problem, trajectory, estimate, tolerance)
+    )
+    if miss:
+        return miss
+    if estimate.late and _ends_at_jump(trajectory, estimate):
+        return Miss(
+            "unresolved",
+            "The time of an event is not within the tolerance: the path meets its condition too "
+            "slowly. Ask for a larger tolerance.",
+        )
+    if estimate.rounding > max(1e-11, 1e-3 * tolerance) and not estimate.local:
+        statistics = "; for statistics, verdict=local judges each window by itself"
+        return Miss(
+            "chaos",
+            "Chaos, or an instability, has used up the digits of float64: the trajectory magnifies "
+            "rounding errors past the tolerance. Shorten the interval, or ask for a larger "
+            f"tolerance{statistics if problem.task == 'initial' else ''}.",
+        )
+    if tolerance < 1e3 * estimate.rounding or tolerance < 1e-13:
+        return Miss(
+            "rounding",
+            "Rounding in float64 allows no more on this problem. Ask for a larger tolerance.",
+        )
+    return Miss(
+        "unresolved", "Stricter windows didn't help. Try a wider network, or a larger tolerance."
+    )
+
+
+def _ends_at_jump(trajectory: Trajectory, estimate: Estimate) -> bool:
+    """Whether validity ends within a sample or two of an event."""
+    events = trajectory.edges[[mark.place for mark in trajectory.marks if mark.events]]
+    places = np.searchsorted(estimate.times, estimate.valid)
+    return bool((np.abs(np.searchsorted(estimate.times, events)[:, None] - places) <= 3).any())
+
+
+def _underflow(problem: Problem, estimate: Estimate) -> Miss | None:
+    """A coordinate that sinks out of float64's range, and whose error then grows back."""
+    sizes = coordinate_sizes(problem, estimate.positions)
+    valid = (estimate.valid[0] <= estimate.times) & (estimate.times <= estimate.valid[1])
+    peaks = sizes[:, valid].max(axis=1, initial=0.0)
+    sunk = (peaks > 1e-200) & ((sizes[:, valid] < 1e-240).sum(axis=1) > 3)
+    sunk &= ~(estimate.errors.max(axis=1) <= 1e-12 * peaks)
+    sunk &= np.array(problem.initial[: len(sizes)]) != 0
+    if not sunk.any():
+        return None
+    name = problem.coordinates[int(sunk.argmax())]
+    return Miss(
+        "underflow",
+        f"{name} falls below the range of float64, and what grows back from there is unknown. "
+        "Solve for its logarithm instead.",
+    )
+
+
+def _noisy_force(
+    problem: Problem, trajectory: Trajectory, estimate: Estimate, tolerance: float
+) -> Miss | None:
+    """Whether the force's formula, or the time's own rounding, loses the digits that matter."""
+    origin, exact = trajectory.origin, trajectory.since_origin()
+    dynamics, coupling = (
+        problem.shifted(origin).dynamics,
+        Coupling.of(problem.dynamics, problem.orders),
+    )
+    # From the valid times to the edges of the windows in which they end.
+    first, last = np.searchsorted(trajectory.edges, estimate.valid) + np.array([-1, 1])
+    edges = exact.edges[max(first, 0) : last + 1]
+    cuts = np.interp(np.linspace(0, len(edges) - 1, _SAMPLES + 1), np.arange(len(edges)), edges)
+    t, dt = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
+    y = coupling.layout.state(exact(t))
+
+    def integral(values: Array) -> Array:
+        return np.asarray(np.nan_to_num(values, posinf=0.0) @ dt)
+
+    own, both = (integral(dynamics.rounding(t, y, inputs=flag)) for flag in (False, True))
+    terms = coupling.multiply(np.abs(dynamics.jacobian(t, y)), np.abs(y))
+    usual = _EPSILON * integral(np.abs(dynamics.force(t, y)) + terms)
+    later = t + 1024 * np.spacing(t)
+    by_time = integral(np.abs(dynamics.force(later, y) - dynamics.force(t, y))) / 1024
+    sizes = np.abs(y[coupling.layout.driven]).max(axis=1)
+    noisy = (both > _DOMINANT * usual) & (both > 1e-4 * tolerance * sizes)
+    short = (np.spacing(np.abs(edges[1:])) / np.diff(edges))[-3:].max() > max(tolerance, 1e-13)
+    if (noisy & (own > 10 * by_time)).any() and (term := dynamics.cancelling_term(t, y)):
+        return Miss(
+            "cancellation",
+            f"The terms of {term} cancel, so that float64 leaves too few digits of the force. "
+            "Rewrite it without the difference, or ask for a larger tolerance.",
+        )
+    if noisy.any() or (short and estimate.rounding < 1e-3):
+        return Miss(
+            "time_rounding",
+            f"Float64 rounds {problem.variable} itself too coarsely, beside how fast the solution "
+            "changes there. Measure time from nearer that moment, or ask for a larger tolerance.",
+        )
+    return None
+
+
+def faded(problem: Problem, estimate: Estimate) -> dict[str, float]:
+    """The coordinates whose last values lie below their error, each with the time since when."""
+    found, times = {}, estimate.times
+    for step in (1, -1):
+        if times[::step][-1] == problem.initial_time:
+            continue
+        corrected, errors = estimate.corrected[:, ::step], estimate.errors[:, ::step]
+        ends = coordinate_sizes(problem, corrected[:, -2:]) < errors[:, -2:]
+        for index in np.flatnonzero(ends.all(axis=1) & ~estimate.resting.all(axis=1)):
+            known = np.flatnonzero(np.abs(corrected[index]) > errors[index])
+            since = times[::step][known[-1]] if len(known) else times[::step][-1]
+            if abs(times[::step][-1] - since) > 0.01 * (times[-1] - times[0]):
+                found[problem.coordinates[index]] = float(since)
+    return found

@@ -1,0 +1,139 @@
+"""Find a path's switches where the solver didn't, and check that it keeps to its branches."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from neural_ivp._arrays import Array, Mask
+from neural_ivp.analysis.block import Block
+from neural_ivp.analysis.path import Indices, Junction, Path
+
+_SURVEY = 2048  # points along the whole path, at least
+_ZOOM = np.linspace(0, 1, 17)
+_NARROWEST = 1e-12  # of a window. The crossing's offset makes up for the rest
+_MOST_BRACKETS = 20_000
+_DIP_ZOOMS = 6
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+def with_branches(path: Path) -> Path:
+    """Cut a lone path whose `branches` are not known where the networks cross a switch."""
+    if path.branches is not None or not path.dynamics.switch_count:
+        return path
+    crossed, fractions = _crossings(path)
+    parents, cuts = [], []
+    for segment, (begin, end) in enumerate(zip(path.begin, path.end, strict=True)):
+        inner = np.sort(fractions[crossed == segment])[:: 1 if end > begin else -1]
+        gaps = np.minimum(np.abs(np.diff(inner, prepend=begin)), np.abs(end - inner))
+        own = [begin, *inner[gaps > _NARROWEST], end]
+        parents += [segment] * (len(own) - 1)
+        cuts += pairwise(own)
+    begins, ends = np.array(cuts).T
+    path = replace(path, window=path.window[parents], run=path.run[parents], begin=begins, end=ends)
+    branches = _branches(path, np.arange(len(parents)), begins, ends, np.array([0.47]))[..., 0]
+    changed = (branches[:, 1:] != branches[:, :-1]) & ~path.opens_run[1:]
+    junctions = tuple(
+        Junction(before, before + 1, tuple(np.flatnonzero(changed[:, before]).tolist()))
+        for before in np.flatnonzero(changed.any(axis=0)).tolist()
+    )
+    return replace(path, branches=branches, junctions=junctions)
+
+
+def _crossings(path: Path) -> tuple[Indices, Array]:
+    """Segments, and fractions of their windows. Each part of a bracket that changes counts."""
+    segment, begin, end = np.arange(len(path.window)), path.begin, path.end
+    points = np.linspace(0, 1, max(65, _SURVEY // len(segment)))
+    while True:
+        branches = np.nan_to_num(_branches(path, segment, begin, end, points))
+        which, place = np.nonzero((np.diff(branches) != 0).any(axis=0))
+        low, high = points[place], points[place + 1]
+        segment, begin, end = segment[which], begin[which], end[which]
+        begin, end = begin * (1 - low) + end * low, begin * (1 - high) + end * high
+        if not 0 < len(segment) < _MOST_BRACKETS or np.abs(end - begin).max() < _NARROWEST / 2:
+            return segment, (begin + end) / 2
+        points = _ZOOM
+
+
+def _branches(path: Path, segment: Indices, begin: Array, end: Array, points: Array) -> Array:
+    times = path.times(segment, np.outer(begin, 1 - points) + np.outer(end, points))
+    return np.asarray(path.dynamics.branches(times, path.sample(segment, begin, end, points)))
+
+
+def margins(block: Block, panels: Indices, t: Array, y: Array) -> tuple[Array, Mask]:
+    """How far each switch is from leaving its branch, and whether it would leave upwards."""
+    assert block.branches is not None
+    dynamics, branches = block.dynamics.take(panels), block.branches[:, panels]
+    lower, upper = dynamics.bounds(branches)
+    values = dynamics.switches(t, y, branches)
+    return np.minimum(values - lower, upper - values), upper - values < values - lower
+
+
+def force_jump(
+    block: Block, panels: Indices, t: Array, y: Array, leaving: Mask, upwards: Mask
+) -> Array:
+    """By how much the force differs beyond the switches that are `leaving`, at one point a panel.
+
+    It is infinite where an event would reset the state or stop the run.
+    """
+    assert block.branches is not None
+    problem, dynamics = block.path.problem, block.dynamics.take(panels)
+    here = block.branches[:, panels]
+    there = np.where(leaving, np.where(upwards, np.floor(here) + 1, np.ceil(here) - 1), here)
+    jump = np.abs(dynamics.force(t, y, there) - dynamics.force(t, y, here))
+    jump[np.isnan(jump)] = 0.0  # a branch such as x^1.5 has no value on the other side
+    if matters := [i for i, event in enumerate(problem.events) if event.resets or event.stop]:
+        jump[:, problem.events_fired(t, y, here, there, dynamics)[matters].any(axis=0)] = np.inf
+    return np.asarray(jump[..., 0])
+
+
+def missed_impulse(block: Block, uncertainty: Array) -> Array:
+    """The impulse of any branch that the path enters unnoticed, or might enter within its error.
+
+    `uncertainty` is (state, panels), and the result (coordinates, panels).
+    """
+    t, y, rule = block.times, block.sampled, block.rule
+    margin, upwards = margins(block, np.arange(len(block)), t, y)
+    spread = np.broadcast_to((uncertainty + 1e-13 * block.peaks)[..., None], y.shape)
+    balls = block.dynamics.enclose(t, 4 * _EPSILON * np.abs(t), y, spread, block.branches)
+    typical = np.median(np.nan_to_num(np.abs(balls.switches)), axis=-1, keepdims=True)
+    noise = 3 * np.nan_to_num(balls.switch_radius, posinf=np.inf) + 1e-13 * typical
+    impulse = np.zeros(block.force.shape[:2])
+    outside = margin < -noise - 1e-10 * typical
+    panels, points = np.nonzero(outside.any(axis=0))
+    if len(panels):
+        at = t[panels, points, None], y[:, panels, points, None]
+        sides = outside[:, panels, points, None], upwards[:, panels, points, None]
+        durations = np.gradient(rule.points)[points] * np.abs(block.steps[panels])
+        np.add.at(impulse.T, panels, (force_jump(block, panels, *at, *sides) * durations).T)
+    _add_grazes(impulse, block, margin, noise)
+    return impulse
+
+
+def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array) -> None:
+    """Follow each dip of a margin between the points down to its lowest value."""
+    rule, sides = block.rule, np.pad(margin, ((0, 0), (0, 0), (1, 1)), mode="reflect")
+    rise = np.maximum(sides[..., :-2], sides[..., 2:]) - margin
+    lowest = (margin < sides[..., :-2]) & (margin <= sides[..., 2:])
+    dips = lowest & (margin - rise < noise) & (rise > 3 * noise) & (margin > -noise)
+    dips[..., [0, -1]] &= (margin > noise)[..., [0, -1]]  # a crossing at the edge is no dip
+    switches, panels, points = found = np.nonzero(dips)
+    if not len(panels):
+        return
+    low, high = (rule.points[(points + side).clip(0, rule.size)] for side in (-1, 1))
+    width, each = (high - low) * np.abs(block.steps[panels]), np.arange(len(panels))
+    for _ in range(_DIP_ZOOMS):
+        fractions = np.outer(low, 1 - _ZOOM) + np.outer(high, _ZOOM)
+        t, y = block.between(panels, fractions)
+        values, upwards = margins(block, panels, t, y)
+        least = np.nan_to_num(values[switches, each], nan=np.inf).argmin(axis=1)
+        low, high = (fractions[each, (least + side).clip(0, len(_ZOOM) - 1)] for side in (-1, 1))
+    # No error of the state moves a switch that goes by the clock.
+    reach = np.where(block.dynamics.timed[switches], -noise[found], noise[found])
+    depth = reach - values[switches, each, least]
+    if (near := depth > 0).any():
+        each, least, panels = each[near], least[near], panels[near]
+        leaving = np.arange(len(margin))[:, None, None] == switches[near, None]
+        at = t[each, least, None], y[:, each, least, None]
+        jump = force_jump(block, panels, *at, leaving, upwards[:, each, least, None])
+        np.add.at(impulse.T, panels, (jump * (2 * width * np.sqrt(depth / rise[found]))[near]).T)
