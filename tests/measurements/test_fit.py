@@ -20,6 +20,7 @@ from neural_ivp.problem import read_problem
 from neural_ivp.reporting.folder import write_run
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+CASES = Path(__file__).parents[1] / "cases"
 T = np.sort(np.random.default_rng(0).uniform(0, 12, 30))
 NOISE = np.random.default_rng(1).standard_normal((2, 30))
 
@@ -213,6 +214,85 @@ def test_data_without_fit_is_only_compared():
     assert (solution.status, solution.fitted) == ("converged", None)
     assert solution(1).item() == pytest.approx(np.exp(-0.4))
     assert "Warning" in solution.message
+
+
+def test_a_fit_worse_than_a_constant_is_not_converged():
+    solution = solve(decay(data={"t": T / 4, "y": 5 + 0.01 * NOISE[0]}, fit=["y"]))
+    assert (solution.status, solution.cause) == ("not_converged", "fit")
+    assert solution.message.startswith("The fit is worse than a constant")
+
+
+def test_chi_square_and_covariance_of_a_line_match_linear_least_squares():
+    x = 1 + 2 * T + 0.1 * NOISE[0]
+    data = {"t": T, "x": x, "sigma": np.full(30, 0.1)}
+    problem = oscillator(equations=["x' = a"], parameters={"a": 1.9}, initial={"x": 1})
+    result = execute(
+        *prepare(problem | {"data": data, "fit": ["a", "x"]}, {"reference": "none"})
+    ).result
+    line, covariance = np.polyfit(T, x, 1, w=np.full(30, 10), cov="unscaled")
+    residuals = x - np.polyval(line, T)
+    assert result.chi_square == pytest.approx(100 * residuals @ residuals)
+    assert result.residual_rms == pytest.approx({"x": np.sqrt(np.mean(residuals**2))})
+    found = [list(row.values()) for row in result.covariance.values()]
+    np.testing.assert_allclose(found, covariance, rtol=1e-6)
+
+
+def test_a_measured_formula_gives_its_own_constant_and_those_of_the_motion():
+    problem = oscillator(
+        parameters={"gamma": 0.17, "omega": 2.02, "gain": 2.5, "offset": "gain/3"},
+        let={"signal": "gain*x + offset"},
+        data={"t": T, "signal": 3 * ringing(T) + 1},
+        fit=["gamma", "omega", "gain"],
+    )
+    assert solve(problem).fitted == pytest.approx({"gamma": 0.15, "omega": 2, "gain": 3}, rel=1e-9)
+
+
+def test_an_accelerometer_gives_the_constants():
+    assert solve(CASES / "tables" / "accelerometer.yaml").fitted == pytest.approx(
+        {"g": 0.15, "w": 2}
+    )
+
+
+def test_elements_of_arrays_are_fitted():
+    t = T / 4
+    data = {"t": t, "y[0]": np.exp(-t), "y[1]": 3 * np.exp(-2 * t)}
+    problem = decay(parameters={"k": [1, 1.7]}, initial={"y": [1, 2.5]}, data=data)
+    solution = solve(problem | {"fit": ["k[1]", "y[1]"]})
+    assert solution.fitted == pytest.approx({"k[1]": 2, "y[1]": 3}, rel=1e-9)
+
+
+def test_sparse_data_gives_the_frequency_that_continuation_misses():
+    t = np.array([3.1, 5.9, 6.6, 9.8, 12.9, 14.2, 17.7])
+    problem = oscillator(
+        parameters={"gamma": 0.03, "omega": 2.9},
+        time=[0, 18],
+        data={"t": t, "x": ringing(t + 0.9, 0.03)},
+        fit=["omega", "x", "x'"],
+    )
+    assert solve(problem).fitted["omega"] == pytest.approx(2, rel=1e-8)
+
+
+def test_even_samples_of_a_faster_oscillation_are_warned_of():
+    t = np.arange(1, 6) * 2.4
+    solution = solve(oscillator(data={"t": t, "x": ringing(t)}))
+    assert "another frequency may fit as well" in solution.message
+
+
+def test_a_guess_that_is_a_billion_times_too_small_is_corrected():
+    t = np.linspace(0.5, 12, 12)
+    problem = decay(
+        equations=["y' = y - b*y^2"],
+        parameters={"b": 2e-12},
+        time=[0, 12],
+        data={"t": t, "y": 1 / (1e-3 + (1 - 1e-3) * np.exp(-t))},
+        fit=["b"],
+    )
+    assert solve(problem).fitted == pytest.approx({"b": 1e-3}, rel=1e-8)
+
+
+def test_an_outbreaks_rates_are_found_along_a_narrow_valley():
+    # SciPy's solve_ivp gives 1.21e6 for gamma = 300 with the best beta, and 2.76e6 for gamma < 5.
+    assert solve(CASES / "traps" / "outbreak_fit.yaml").chi_square < 1.21e6
 
 
 def test_a_fit_that_is_cut_short_is_not_converged():

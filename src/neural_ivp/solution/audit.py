@@ -83,22 +83,20 @@ def audit(
     tolerance: float,
 ) -> Audit:
     """`result` is the verdict on our own solution."""
-    times, start = differences.times, problem.initial_time
-    remarks = [*_unjudged(theirs, differences, problem), *theirs.notes]
+    times, start, t = differences.times, problem.initial_time, problem.variable
+    remarks = [*_unjudged(theirs, differences, problem), *theirs.describe()]
     if not (times != start).any():
         verdict = "The checked trajectory can't be judged: ours is not valid at its times."
         return Audit(False, None, None, None, " ".join([verdict, *remarks]))
     error = relative_error(differences.errors, differences.peaks)
     low, high = valid_times(times, start, differences.errors, differences.peaks, tolerance)
-    low, high = (float(np.clip(t, *problem.time)) for t in (low, high))
+    low, high = (float(np.clip(end, *problem.time)) for end in (low, high))
     size = f"an error of {error:.1e}" if math.isfinite(error) else "values that are not finite"
     if error <= tolerance:
-        verdict = (
-            f"is within the tolerance {tolerance:g} from t = {low:.8g} to {high:.8g}, with {size}."
-        )
+        verdict = f"is within the tolerance {tolerance:g} from {t} = {low:.8g} to {high:.8g}, with {size}."
     elif low < high:
         verdict = (
-            f"has {size}. It is within the tolerance {tolerance:g} only from t = {low:.8g} to "
+            f"has {size}. It is within the tolerance {tolerance:g} only from {t} = {low:.8g} to "
             f"{high:.8g}."
         )
     else:

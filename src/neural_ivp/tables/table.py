@@ -61,6 +61,11 @@ class Table:
                 others = [self.find(column)]
             elif len(others) > 1:
                 others = [i for i in self._matches(default) if i in others] or others
+            if filled[0] in (*others, *self._matches(default)):
+                raise InputError(
+                    f"the first column, {self.label(filled[0])}, must be the argument, not the "
+                    "values. Put the argument first."
+                )
             if len(others) > 1:
                 raise InputError(
                     f"it has the columns {', '.join(map(self.label, others))}. Choose one, as in "
