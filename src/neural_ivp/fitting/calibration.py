@@ -16,12 +16,10 @@ from neural_ivp.fitting.transform import Transform
 from neural_ivp.fitting.trial import PRECISE, ROUGH, Trial, TrialRequest, summarise
 from neural_ivp.fitting.unknowns import with_unknowns
 from neural_ivp.problem.variation import Variation
-from neural_ivp.solvers.cost import Weighting
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.stepper import Outcome
 from neural_ivp.solvers.windows.gauss_newton import GaussNewton
 from neural_ivp.solvers.windows.march import March
-from neural_ivp.solvers.windows.window import WindowSolver
 
 _SEARCH_SHARE = 0.8  # of the epochs; the rest are kept for the last solve
 
@@ -60,7 +58,7 @@ class Calibration(GaussNewton):
             super().step()
             return
         if march is not None:
-            self._advance(march)
+            self.advance(march)
             if march.active and march.attempts < request.most_attempts:
                 return
         self._answer(request, self._measure(march, request))
@@ -120,19 +118,19 @@ class Calibration(GaussNewton):
 
     def _end_search(self) -> None:
         self._cut_short = self._request is not None
-        metrics, self._request, self._trial = self.metrics, None, None
+        self._request, self._trial = None, None
         with suppress(InputError):  # a last, untried step may have left the force's domain
             self.problem = with_unknowns(self._guessed, self._search.values)
         self.judge = partial(self.judge, problem=self.problem)
-        super().prepare(self.solver.grid)
-        self.metrics = metrics
+        self.restart()
 
     def _begin_trial(self) -> March | None:
         """None too if the problem can't even start with the requested values."""
         if self._request is None:
             return None
         start, (first, last) = self.problem.initial_time, self.problem.time
-        times, least = self._measurements.times[: self._request.rows], 1e-3 * (last - first)
+        times = self._measurements.times[: self._request.rows]
+        least = 1e-3 * (self.problem.horizon - first)
         span = (
             min(times.min(), max(first, start - least)),
             max(times.max(), min(last, start + least)),
@@ -141,15 +139,19 @@ class Calibration(GaussNewton):
             problem = with_unknowns(self._guessed, self._request.values, span)
         except InputError:
             return None
-        grid, basis = self.solver.grid, self.solver.basis
-        solver = WindowSolver(problem, Weighting(problem, self.settings.cost), grid, basis)
         target = PRECISE if self._request.precise else ROUGH
-        strictness = self.march.strictness.aiming_at(target, basis)
-        return March(problem, solver, strictness, problem.natural_scales.state)
+        return March(problem, self.basis, replace(self.march.strictness, target=target))
 
     def _measure(self, march: March | None, request: TrialRequest) -> Trial | None:
-        if march is None or march.active or march.obstacle:
+        """None if the march ended before the measurements, or its derivatives can't be found."""
+        if march is None or march.active or march.miss:
+            return None
+        trajectory = march.trajectory()
+        if not self._measurements.lie_within(trajectory, request.rows):
             return None
         variation = Variation(march.problem, self._guessed.unknowns)
-        linear = self._measurements.linearise(variation, march.trajectory(), request.rows)
+        try:
+            linear = self._measurements.linearise(variation, trajectory, request.rows)
+        except InputError:
+            return None
         return summarise(self._measurements, *linear, march.attempts)

@@ -152,8 +152,7 @@ def _linearise(
     measurements: Measurements, variation: Variation, trajectory: Trajectory
 ) -> tuple[Array, Array]:
     """The weighted residuals and their Jacobian. Raises `InputError` if they have no values."""
-    low, high = trajectory.time
-    if measurements.times.min() < low or high < measurements.times.max():
+    if not measurements.lie_within(trajectory, len(measurements)):
         if trajectory.stopped_by:
             raise InputError(
                 f"the event {trajectory.stopped_by} ends the run before the last measurement. "

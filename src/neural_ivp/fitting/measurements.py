@@ -75,6 +75,12 @@ class Measurements:
         """Each measurement's own entry of (columns, measurements, ...), for the first so many."""
         return curves[self.column[: curves.shape[1]], np.arange(curves.shape[1])]
 
+    def lie_within(self, trajectory: Trajectory, rows: int) -> bool:
+        """Whether the trajectory covers the first `rows` measurements."""
+        (low, high), times = trajectory.time, self.times[:rows]
+        slack = 4 * np.spacing(max(abs(low), abs(high)))  # its ends are an origin plus an offset
+        return bool(low - slack <= times.min() and times.max() <= high + slack)
+
     def linearise(
         self, variation: Variation, trajectory: Trajectory, rows: int, refine: bool = False
     ) -> tuple[Array, Array]:
