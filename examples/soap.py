@@ -14,7 +14,7 @@ if __name__ == "__main__":
         for seed in range(3):
             started = time.process_time()
             solution = neural_ivp.solve(
-                "henon", optimiser=optimiser, epochs=5000, width=32, N_T=128, seed=seed
+                "henon", optimiser=optimiser, epochs=1500, width=32, N_T=128, seed=seed
             )
             seconds = time.process_time() - started
             print(f"{name}, seed {seed}: error {solution.reference_error:.1e} in {seconds:.0f} s")

@@ -23,9 +23,10 @@ class Progress:
 
     def start(self, stepper: Stepper) -> None:
         settings = stepper.settings
+        optimiser = settings.optimiser.target or settings.optimiser.name
         network = f"{settings.activation} {settings.width}x{settings.depth}"
         say(
-            f"Solving {stepper.problem.name} with {settings.optimiser.name}: "
+            f"Solving {stepper.problem.name} with {optimiser}: "
             f"{network if settings.depth else 'linear network'}, N_T = {settings.N_T}"
         )
         self._shown, self._tenth = monotonic(), int(10 * stepper.progress)

@@ -80,8 +80,6 @@ class Stepping(LightningModule):
             return self._rebuild(self.settings)
         return self._stepper
 
-    method = stepper
-
     def assess(self) -> Run:
         """Judge the networks as they now are."""
         with limit_threads(self.settings.trainer.threads):
@@ -246,6 +244,7 @@ class Stepping(LightningModule):
         self.trainer.strategy.optimizer_step(optimiser, closure or (lambda: None))
 
     def _log_row(self, row: dict[str, float]) -> None:
+        """By epoch, since a logger passes over most steps."""
         for name, value in row.items():
             if name not in ("epoch", "step") and math.isfinite(value):
                 self.log(
