@@ -143,7 +143,10 @@ _NODES = _Nodes()
 
 def _intern(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
     # Identities, not the nodes: a key that held its arguments would keep them alive.
-    key = (op, value if value == value else "nan", *map(id, args))
+    if len(args) == 2:
+        key: tuple = op, value, id(args[0]), id(args[1])
+    else:
+        key = (op, value if value == value else "nan", *map(id, args))
     reference = _NODES.get(key)
     node = reference and reference()
     if node is None:
@@ -154,8 +157,13 @@ def _intern(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
     return node
 
 
+@functools.lru_cache(maxsize=1024)
+def _number(value: float) -> Node:
+    return _intern("number", value=value + 0.0)  # adding zero turns -0.0 into 0.0
+
+
 def number(value: float) -> Node:
-    return _intern("number", value=float(value) + 0.0)  # adding zero turns -0.0 into 0.0
+    return _number(float(value))
 
 
 def symbol(variable: Variable) -> Node:
@@ -196,10 +204,12 @@ def split(node: Node) -> tuple[float, Node]:
 
 def _scale(factor: float, node: Node) -> Node:
     inner, rest = split(node)
+    if factor == 1 and inner != 0:
+        return node
     factor *= inner
     if factor == 0 or rest is ONE:
-        return number(factor)
-    return rest if factor == 1 else _intern("multiply", (number(factor), rest))
+        return _number(factor)
+    return rest if factor == 1 else _intern("multiply", (_number(factor), rest))
 
 
 def _in_range(factor: float) -> bool:
@@ -243,12 +253,14 @@ def total(terms: Iterable[Node]) -> Node:
 
 
 def multiply(a: Node, b: Node) -> Node:
+    if a is ONE or b is ONE:
+        return b if a is ONE else a
     (p, u), (q, v) = split(a), split(b)
     if u is ONE and v is ONE:
         return number(p * q)
     if a is ZERO or b is ZERO:
         return ZERO
-    if ONE in (u, v):
+    if u is ONE or v is ONE:
         return _scale(p * q, v if u is ONE else u)
     if not _in_range(p * q):
         return _commutative("multiply", a, b)
