@@ -85,7 +85,6 @@ def test_parameters_are_arguments_with_a_batch_axis():
     assert_array_equal(pickle.loads(pickle.dumps(members)).force(0, y), expected)
     assert_array_equal(members.enclose(0, 0, y, 0.5).force_radius[0], k**2 / 2 * np.ones(4))
     assert members.rounding(0, y).shape == expected.shape
-    assert_array_equal(members.directional(0, y, [1, 0])[0], -(k**2) * np.ones(4))
     assert_array_equal(dynamics.force(0, [1, 1]), [-4, -3])
     assert dynamics.take([0]) is dynamics
     tensor = torch.tensor(k, requires_grad=True)

@@ -116,9 +116,7 @@ def test_table_matches_scipy(interpolation):
 
 
 def test_friction_holds_a_block_with_the_weight_that_balances_it():
-    dynamics = dynamics_of(
-        "x'' = -x - mu*sign(x')", initial={"x": 1, "x'": 0}, mu=0.1
-    )
+    dynamics = dynamics_of("x'' = -x - mu*sign(x')", initial={"x": 1, "x'": 0}, mu=0.1)
     assert dynamics.can_slide.all() and len(set(dynamics.surfaces)) == 1
     y, forwards = [-0.04, 0.0], dynamics.branches(0, [0, 1]) > 0
     for branches in ([0.5, 0.5], [0.5, 0]):
@@ -144,9 +142,7 @@ def test_sliding_follows_a_moving_surface_and_fills_the_jacobian():
 
 def test_sliding_on_two_coupled_surfaces_and_on_a_floor():
     equations = "x' = 0.3 - sign(x) + floor(y + 2)/2", "y' = 1.4 - floor(y + 2) + sign(x)/5"
-    dynamics = dynamics_of(
-        *equations, initial={"x": 1, "y": 1}
-    )
+    dynamics = dynamics_of(*equations, initial={"x": 1, "y": 1})
     branches = np.where(dynamics.switches(0, [0, 0]) == 2, 1.5, 0.5)
     assert_allclose(dynamics.force(0, [0, 0], branches), 0, atol=1e-15)
     floor = np.linalg.solve([[-1, 0.5], [0.2, -1]], [-0.3, -1.4])[1]

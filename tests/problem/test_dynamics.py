@@ -71,7 +71,8 @@ def test_time_broadcasts_against_the_batch(t_shape, batch, result):
     assert_array_equal(dynamics.force(torch.tensor(t), torch.tensor(y)), expected, strict=True)
     assert dynamics.linearise(t, y)[1].shape == (3, 3, *result)
     assert dynamics.switch_gradients(t, y)[1].shape == (1, 3, *result)
-    assert dynamics.exponents(t, y).shape == (0, *result)
+    assert dynamics.enclose(t, 0, y, 0).switch_radius.shape == (1, *result)
+    assert dynamics.rounding(t, y).shape == (3, *result)
 
 
 @pytest.mark.filterwarnings("error")
@@ -91,32 +92,26 @@ def test_singular_mass_matrix_spoils_only_its_own_point():
     assert_allclose(dynamics.force(0, torch.tensor(y)), expected)
 
 
-def test_frozen_sides_continue_the_force_past_a_switch():
+def test_frozen_branches_continue_the_force_past_a_switch():
     equations = ["x' = abs(x) + where(x > 0, 0, 1) + where(2*t >= 2, 10, 0) + where(k > 0, 0, 5)"]
     dynamics = problem_of(equations, {"x": 1}, parameters={"k": 1}).dynamics
     assert sorted(dynamics.timed) == [False, True]
-    sides = dynamics.sides(0, [1])
+    branches = dynamics.branches(0, [1])
     assert dynamics.force(3, [-2])[0] == 13
-    assert dynamics.force(3, [-2], sides)[0] == -2
-    assert dynamics.force(3, torch.tensor([-2.0]), sides)[0] == -2
-    per_point = dynamics.sides([0, 3], [[1, 1]])
+    assert dynamics.force(3, [-2], branches)[0] == -2
+    assert dynamics.force(3, torch.tensor([-2.0]), branches)[0] == -2
+    per_point = dynamics.branches([0, 3], [[1, 1]])
     assert_array_equal(dynamics.force(3, [[-2, -2]], per_point), [[-2, 8]])
 
 
-def test_nested_switches_use_the_frozen_sides():
+def test_nested_switches_use_the_frozen_branches():
     dynamics = problem_of(["x' = where(abs(x) > 3*t, 1, 0)"], {"x": 1}).dynamics
-    sides = dynamics.sides(0, [1])
+    branches = dynamics.branches(0, [1])
     assert_array_equal(dynamics.switches(1, [-2]), [-2, -1])
-    assert_array_equal(dynamics.switches(1, [-2], sides), [-2, -5])
-    by_time, by_state = dynamics.switch_gradients(1, [-2], sides)
+    assert_array_equal(dynamics.switches(1, [-2], branches), [-2, -5])
+    by_time, by_state = dynamics.switch_gradients(1, [-2], branches)
     assert_array_equal(by_time, [0, -3])
     assert_array_equal(by_state, [[1], [1]])
-
-
-def test_exponents_are_the_real_parts_of_varying_arguments():
-    equations = ["z' = exp(-(t - 5)^2 + 1j*t) + sech(3*t)*tanh(3*t) + exp(k)"]
-    dynamics = problem_of(equations, {"z": 0}, parameters={"k": 1}).dynamics
-    assert sorted(dynamics.exponents(2, [0, 0])) == [-9, 6]
 
 
 @pytest.mark.parametrize(

@@ -71,11 +71,11 @@ def sparse_derivatives(
             found = _rates(node, [rates.get(arg, {}) for arg in node.args])
         if found := {key: rate for key, rate in found.items() if rate is not ZERO}:
             rates[node] = found
-            size += len(found)
-            if size > 25 * limits.OPERATIONS:
+            size += len(found) * uses[node]  # what its users are about to take
+            if size > 2 * limits.OPERATIONS:
                 raise InputError(
                     "the equations couple too many coordinates to one another: their derivatives "
-                    f"take over {25 * limits.OPERATIONS} operations. Use fewer coordinates."
+                    f"take over {2 * limits.OPERATIONS} operations. Use fewer coordinates."
                 )
     return [rates.get(root, {}) for root in roots]
 

@@ -66,8 +66,11 @@ def _radii(
     for step in schedule.steps:
         if isinstance(step, Call):
             args = [disc(rows) for rows in step.args]
-            if step.exponent == 2:
-                radius[step.rows] = args[0].radius * (args[0].high + np.abs(args[0].mid))
+            x, n = args[0], step.exponent
+            if n == 2:
+                radius[step.rows] = x.radius * (2 * np.abs(x.mid) + x.radius)
+            elif n is not None and n > 2 and n.is_integer():
+                radius[step.rows] = n * x.radius * x.high ** (n - 1)
             else:
                 radius[step.rows] = step.operation.radius(mid[step.rows], *args)
             if least is not None and step.operation.least:

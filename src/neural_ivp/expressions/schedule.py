@@ -110,9 +110,9 @@ class Schedule:
         """Fill in the inputs of a table (rows, *batch)."""
         used, first = self._used_state, self._first["branches"]
         table[0] = t
-        table[used.start + 1 : used.stop + 1] = aligned(y, table.ndim)[used]
+        table[used.start + 1 : used.stop + 1] = _aligned(y, table.ndim)[used]
         if branches is not None and self.inputs.branches:
-            table[first : first + self.inputs.branches] = aligned(branches, table.ndim)
+            table[first : first + self.inputs.branches] = _aligned(branches, table.ndim)
         for row, value in enumerate(parameters, self._first["parameters"]):
             table[row] = value
 
@@ -239,7 +239,7 @@ class Schedule:
         )
 
 
-def aligned(rows: Any, ndim: int) -> Any:
+def _aligned(rows: Any, ndim: int) -> Any:
     """Give an array (rows, *batch) more axes, such that its batch still broadcasts."""
     if rows.ndim >= ndim:
         return rows

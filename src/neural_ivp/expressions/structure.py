@@ -1,17 +1,12 @@
-"""What a graph shows with no sampling: its degree, its exact zeros, and where its time starts."""
+"""What a graph shows with no sampling: its degree, and how it depends on the origin of time."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from fractions import Fraction
-
-import numpy as np
+from collections.abc import Sequence
 
 from neural_ivp.expressions.graph import (
     TIME,
     ZERO,
     Node,
-    Variable,
-    evaluate,
     kinds_of,
     rebuild,
     walk,
@@ -76,89 +71,3 @@ def shift_time(roots: Sequence[Node], origin: Node) -> list[Node]:
         else:
             parts[node] = rebuild(node, [whole(arg) for arg in args]), ZERO
     return [whole(root) for root in roots]
-
-
-def staying_zero(
-    rates: Mapping[Variable, Sequence[Node]],
-    zeros: Collection[Variable],
-    parameters: Mapping[Variable, float],
-) -> set[Variable]:
-    """The most of the `zeros` whose `rates` all vanish exactly, so long as they themselves do.
-
-    A parameter that is NaN or missing is unknown. Exact values spread up the graph, and each
-    variable that is struck off takes them back from the nodes above it.
-    """
-    remaining = set(zeros)
-    nodes = walk([node for variable in zeros for node in rates[variable]])
-    users: dict[Node, list[Node]] = {node: [] for node in nodes}
-    known: dict[Node, float | None] = {}
-    leaves = {}
-    for node in nodes:
-        for arg in node.args:
-            users[arg].append(node)
-        if node.op == "symbol":
-            leaves[node.value] = node
-            value = 0.0 if node.value in remaining else parameters.get(node.value, math.nan)
-            known[node] = None if math.isnan(value) else value
-        else:
-            known[node] = _exact(node, known, parameters) if node.args else node.value
-    driving: dict[Node, list[Variable]] = {}
-    for variable in zeros:
-        for node in rates[variable]:
-            driving.setdefault(node, []).append(variable)
-    lost = [node for node in driving if known[node] != 0]
-    while lost:
-        node = lost.pop()
-        changed = [leaves[v] for v in driving.get(node, ()) if v in remaining and v in leaves]
-        remaining.difference_update(driving.get(node, ()))
-        changed += [
-            user
-            for user in users[node]
-            if known[user] is not None and _exact(user, known, parameters) != known[user]
-        ]
-        known.update(dict.fromkeys(changed))
-        lost += changed
-    return remaining
-
-
-def _exact(
-    node: Node, known: Mapping[Node, float | None], parameters: Mapping[Variable, float]
-) -> float | None:
-    """A node's value if it involves no rounding. What is unknown is taken to be finite."""
-    args, op = [known[arg] for arg in node.args], node.op
-    if op == "multiply" and 0 in args:
-        return 0.0
-    if op == "divide" and args[0] == 0:
-        return None if args[1] == 0 else 0.0
-    if op == "apply":
-        return 0.0 if all(arg == 0 for arg in args[1:]) else None
-    if op == "item":
-        return args[0]
-    if op == "power" and args[0] in (0, 1):
-        return args[0] if args[0] == 1 or _constant(node.args[1], parameters) > 0 else None
-    if op == "where":
-        g = _constant(node.args[0], parameters) if args[0] is None else args[0]
-        return args[1] if g > 0 or args[1] == args[2] else args[2] if g <= 0 else None
-    exact = [arg for arg in args if arg is not None and math.isfinite(arg)]
-    if len(exact) < len(args) or op in ("inverse", "lookup"):
-        return None
-    if op == "add" and 0 in exact:
-        return sum(exact)
-    with np.errstate(all="ignore"):
-        value = float(node.operation.numpy(*exact))
-    if not math.isfinite(value):
-        return None
-    if op in ("add", "multiply", "divide"):
-        a, b = map(Fraction, exact)
-        return (
-            value if value == (a + b if op == "add" else a * b if op[0] == "m" else a / b) else None
-        )
-    # Such as sin(0), exp(0) and log(1); but exp(-800) and cos(1e-9) only round to 0 and 1.
-    return value if {value, *exact} <= {0, 1} or not node.operation.rounding else None
-
-
-def _constant(node: Node, parameters: Mapping[Variable, float]) -> float:
-    if not node.static:
-        return math.nan
-    values = {variable: parameters.get(variable, math.nan) for variable in node.symbols}
-    return math.nan if np.isnan([*values.values()]).any() else float(evaluate([node], values)[0])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from neural_ivp.expressions.calculus import derivatives, sparse_derivatives
+from neural_ivp.expressions.calculus import sparse_derivatives
 from neural_ivp.expressions.graph import ONE, TIME, ZERO, Node, Variable, symbol, symbols_of
 from neural_ivp.expressions.program import Program
 from neural_ivp.expressions.schedule import Inputs
@@ -26,8 +26,8 @@ Mode = tuple[int, ...] | None
 """None if switches follow their arguments; else they are held, and these surfaces slide."""
 
 View = str | tuple[Direction, ...]
-"""What is wanted of some nodes: their "values", their derivatives by "state", by "time and state"
-or along a "direction" that follows the state, or their derivatives along given directions."""
+"""What is wanted of some nodes: their "values", their derivatives by "state" or by "time and state",
+or their derivatives along given directions."""
 
 
 class Entries(NamedTuple):
@@ -94,11 +94,7 @@ class Outputs:
         if key not in self._programs:
             system, nodes = self._system, self.held(mode)
             state = system.equations.state
-            if view == "direction":
-                extra = [Variable("direction", str(i)) for i in range(len(state))]
-                nodes = derivatives(nodes, dict(zip(state, map(symbol, extra), strict=True)))
-                state = (*state, *extra)
-            elif view != "values":
+            if view != "values":
                 nodes = self.entries(view, mode).nodes
             if shifted:
                 nodes = shift_time(nodes, symbol(ORIGIN))
@@ -128,7 +124,12 @@ class System:
         self.branches = Outputs(self, [switch.branch for switch in self.switches.each])
         self.both = Outputs(self, equations.force, True) if self.switches.each else self.force
         self.held: Mode = () if self.switches.each else None
+        self.mode_of = functools.lru_cache(maxsize=64)(self._mode_of)
         self.mechanics: dict[str, Outputs] = {}
+
+    def _mode_of(self, branches: bytes) -> Mode:
+        sliding = np.frombuffer(branches) % 1 == 0.5
+        return tuple(np.unique(self.switches.surfaces[sliding]).tolist())
 
     @functools.cached_property
     def degree(self) -> float:

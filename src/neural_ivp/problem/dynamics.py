@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from neural_ivp._arrays import Array, Mask
 from neural_ivp.expressions import enclosure
-from neural_ivp.expressions.graph import Node, Variable, call, walk
+from neural_ivp.expressions.graph import Node, Variable
 from neural_ivp.expressions.printing import formula_text, symbol_text
-from neural_ivp.expressions.structure import staying_zero
 from neural_ivp.problem.compiled import ORIGIN, Mode, Outputs, compile_system
 from neural_ivp.problem.constants import Constants, Direction, by_part
 from neural_ivp.problem.equations import Model, derive
 from neural_ivp.problem.function import Evaluator, Function
+from neural_ivp.problem.resting import resting
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -163,10 +163,6 @@ class Dynamics:
 
         return evaluator.in_each_mode(point[2], run)
 
-    def directional(self, t: ArrayLike, y: ArrayLike, v: ArrayLike, branches: Any = None) -> Array:
-        """(∂f/∂y) v, at a cost like the force's however many entries the Jacobian has."""
-        return self._function(self._system.force).directional(t, y, v, branches)
-
     def linearise(self, t: ArrayLike, y: ArrayLike, branches: Any = None) -> tuple[Array, Array]:
         """f, and ∂f/∂y as (m, d, *batch). For small systems."""
         evaluator, force = self._evaluator, self._system.force
@@ -304,59 +300,4 @@ class Dynamics:
 
         `initial` is (d,), or (d, members). Each of `resets` gives the state after an event.
         """
-        is_zero, state = np.asarray(initial) == 0, self.equations.state
-        if not is_zero.any():
-            return is_zero
-        evaluator, columns = self._evaluator, is_zero.reshape(self._d, -1)
-        rates = {
-            variable: [rate, *(reset.nodes[i] for reset in resets)]
-            for i, (variable, rate) in enumerate(self._system.rates(self.equations.force).items())
-        }
-        # Of a parameter that differs between members, all that counts is whether it is zero.
-        vanish = [array.reshape(-1) == 0 for array in evaluator.numpy_arrays]
-        count = columns.shape[1]
-        vanish = [row if len(row) == count else np.full(count, row.all()) for row in vanish]
-        cases, members = np.unique(np.vstack([columns, *vanish]), axis=1, return_inverse=True)
-        found = []
-        for case in cases.T:
-            arrays = zip(evaluator.arrays, np.where(case[self._d :], 0.0, np.nan), strict=True)
-            zeros = [variable for variable, zero in zip(state, case, strict=False) if zero]
-            staying = staying_zero(rates, zeros, {**evaluator.constants, **dict(arrays)})
-            found.append([variable in staying for variable in state])
-        return np.array(found).T[:, members].reshape(is_zero.shape)
-
-    # The marker scans, until their last users have moved to `enclose`.
-    def sides(self, t: ArrayLike, y: ArrayLike) -> Mask:
-        return self.switches(t, y) > 0
-
-    @functools.cached_property
-    def _markers(self) -> tuple[list[Node], list[Node]]:
-        exponents, denominators = [], []
-        for node in walk(self.equations.force):
-            if node.op in ("exp", "expm1", "sinh", "cosh", "tanh", "sech", "erf"):
-                exponents.append(node.args[0])
-            elif node.op == "power" and node.args[0].static:
-                exponents.append(node.args[1] * call("log", node.args[0]))
-            elif node.op == "divide":
-                denominators.append(node.args[1])
-            elif node.op == "power" and not (
-                node.args[1].op == "number" and node.args[1].value > 0
-            ):
-                denominators.append(node.args[0])
-        return [n for n in dict.fromkeys(exponents) if not n.static], [
-            n for n in dict.fromkeys(denominators) if not n.static
-        ]
-
-    @property
-    def exponent_count(self) -> int:
-        return len(self._markers[0])
-
-    @property
-    def denominator_count(self) -> int:
-        return len(self._markers[1])
-
-    def exponents(self, t: ArrayLike, y: ArrayLike) -> Array:
-        return self.function(self._markers[0])(t, y)
-
-    def denominators(self, t: ArrayLike, y: ArrayLike) -> Array:
-        return self.function(self._markers[1])(t, y)
+        return resting(self._evaluator, np.asarray(initial) == 0, [reset.nodes for reset in resets])

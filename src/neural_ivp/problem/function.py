@@ -15,7 +15,6 @@ from neural_ivp._arrays import Array
 from neural_ivp.expressions.graph import Node, Variable
 from neural_ivp.expressions.layered import blocks
 from neural_ivp.expressions.program import Bound, batch_of
-from neural_ivp.expressions.schedule import aligned
 from neural_ivp.problem.compiled import ORIGIN, Mode, Outputs, System, View
 from neural_ivp.problem.constants import Direction
 
@@ -72,7 +71,10 @@ class Evaluator:
             return run(None)
         if not self._slides:
             return run(())
-        sliding = _array(branches) % 1 == 0.5
+        held = _array(branches)
+        if held.size == len(held):  # one set for all points, which a window asks for many times
+            return run(self.system.mode_of(held.tobytes()))
+        sliding = held % 1 == 0.5
         if not sliding.any():
             return run(())
         result, surfaces = None, self.system.switches.surfaces
@@ -227,14 +229,6 @@ class Function:
         evaluator, view = self._evaluator, "time and state"
         _, rows, columns = self._outputs.entries(view, None)
         return rows, columns, evaluator.run(self._outputs, view, *evaluator.convert(t, y, None))
-
-    @np.errstate(all="ignore")
-    def directional(self, t: ArrayLike, y: ArrayLike, v: ArrayLike, branches: Any = None) -> Array:
-        """The derivatives along a change v of the state, (d, *batch), with no Jacobian built."""
-        t, state, branches = self._evaluator.convert(t, y, branches)
-        change = np.asarray(v, float)
-        pair = np.broadcast_arrays(aligned(state, change.ndim), aligned(change, state.ndim))
-        return self._evaluator.run(self._outputs, "direction", t, np.concatenate(pair), branches)
 
     def by_parameters(
         self, t: ArrayLike, y: ArrayLike, names: Sequence[str], branches: Any = None

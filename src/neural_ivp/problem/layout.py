@@ -39,10 +39,3 @@ class Layout:
         rate[self.second] = state[len(self.orders) :]
         rate[self.driven] = force
         return rate
-
-    def eigenvalues(self, jacobian: Any) -> Any:
-        """The local rates of the dynamics, (points, state), from (coordinates, state, points)."""
-        size, points = jacobian.shape[1:]
-        identity = np.repeat(np.eye(size)[..., None], points, axis=-1)
-        matrices = self.rate(identity, np.where(np.isfinite(jacobian), jacobian, 0.0))
-        return np.linalg.eigvals(matrices.transpose(2, 0, 1))

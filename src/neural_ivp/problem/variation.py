@@ -42,12 +42,12 @@ class Variation:
         """A typical size of each. A parameter that is zero takes one at which it would matter."""
         problem, natural = self.problem, self.problem.natural_scales
         generator = np.random.default_rng(0)
-        times = generator.uniform(*problem.time, _PROBES)
+        times = generator.uniform(problem.time[0], problem.horizon, _PROBES)
         typical = np.where(problem.initial, problem.initial, natural.state)
         states = typical[:, None] * generator.uniform(0.5, 1, (len(typical), _PROBES))
         forces = natural.state[Layout(problem.orders).driven] / natural.time
         effects = np.maximum(
-            np.abs(self.force(times, states) / forces[:, None, None]).max(axis=(0, 1)),
+            np.abs(self._force(times, states) / forces[:, None, None]).max(axis=(0, 1)),
             np.abs(self.initial / natural.state[:, None]).max(axis=0),
         )
         felt = 1 / np.where(effects > 0, effects, 1.0)
@@ -59,15 +59,10 @@ class Variation:
         names = [q.name for q in self.quantities]
         return self.problem.with_values(dict(zip(names, values.tolist(), strict=True)), span)
 
-    def force(self, t: Array, state: Array, branches: NDArray | None = None) -> Array:
+    def _force(self, t: Array, state: Array) -> Array:
         """∂f/∂p as (coordinates, *batch, quantities); zero where it has no value."""
-        jacobian = self.problem.dynamics.parameter_jacobian(t, state, self._parameters, branches)
+        jacobian = self.problem.dynamics.parameter_jacobian(t, state, self._parameters)
         return self._widen(np.nan_to_num(np.moveaxis(jacobian, 1, -1), posinf=0.0, neginf=0.0))
-
-    def switches(self, t: float, state: Array, branches: NDArray) -> Array:
-        """∂g/∂p as (switches, quantities)."""
-        dynamics = self.problem.dynamics
-        return self._widen(dynamics.switch_parameter_jacobian(t, state, self._parameters, branches))
 
     @cached_property
     def initial(self) -> Array:
