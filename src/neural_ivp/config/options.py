@@ -35,7 +35,7 @@ def prepare(source: Source, options: Mapping[str, Any]) -> tuple[Problem, Settin
 
 
 def _is_shipped_scalar(key: str, value: object) -> bool:
-    """Whether it can be a cache's key. A name of the user's own can't, since its file may change."""
+    """Whether it can key a cache. A name of the user's own can't, since its file may change."""
     if type(value) is str and (group := key.removesuffix(".name")) in GROUPS:
         return value in options_of(group)
     return type(value) in (str, int, float, bool, NoneType)
