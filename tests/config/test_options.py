@@ -78,6 +78,7 @@ def test_edit_of_an_event_keeps_its_other_keys():
         (DECAY | {"stop": "x < 0.5"}, {"optimiser": "lbfgs"}, "stop: lbfgs"),
         (SPHERE, {"optimiser": "levenberg_marquardt"}, "singular start"),
         (DECAY | {"initial": {"x": "ones(257)"}}, {"optimiser": "adam"}, "takes up to 256"),
+        ("bouncing_ball", {"reference": "rk4"}, "can't find events"),
         (ENDS, {"optimiser": "adam"}, "saddle"),
         (ENDS, {"reference": "rk4"}, "needs initial velocities"),
         (ENDS, {"cost.alpha": 2}, "action alone decides"),

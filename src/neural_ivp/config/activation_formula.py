@@ -79,7 +79,8 @@ def _jump(function: Node, slope: Node) -> float | None:
             first = unexplained[0] > unexplained[1]
             left, right = np.where(first, left, points[2]), np.where(first, points[2], right)
         size = 1 + np.abs(values[0]) + np.abs(slopes[0])
-        places = left[unexplained.max(axis=0) > 1e-9 * size]
+        step = unexplained.max(axis=0)
+        places = left[np.isfinite(step) & (step > 1e-9 * size)]  # an overflow is no jump
     return round(float(min(places, key=abs)), 6) + 0.0 if len(places) else None
 
 

@@ -32,7 +32,7 @@ def suited(settings: Settings, problem: Problem) -> Settings:
 
 def features(problem: Problem, settings: Settings) -> dict[str, str]:
     """What a run asks of its solver: the registry's name for each feature, and the user's."""
-    events = [event.name for event in getattr(problem, "events", ())]
+    events = [event.name for event in problem.events]
     asked = {
         "linear": not settings.depth and "depth=0",
         "learnable": settings.learnable and "activation.learnable=true",
@@ -47,8 +47,7 @@ def features(problem: Problem, settings: Settings) -> dict[str, str]:
         "local_verdict": settings.verdict == "local" and "verdict=local",
         "stop": "stop" in events and f"{problem.name}: stop",
         "events": bool(events) and f"{problem.name}: events",
-        "singular_start": getattr(problem, "singular_start", False)
-        and f"{problem.name}: the singular start",
+        "singular_start": problem.singular_start and f"{problem.name}: the singular start",
     }
     return {feature: shown for feature, shown in asked.items() if shown}
 
@@ -86,6 +85,9 @@ def _check_against_problem(settings: Settings, problem: Problem) -> None:
                 raise InputError(f"{key}: {problem.name} has no coordinate {name}. {hint}")
     if settings.cost.name == "action" and not problem.dynamics.has_lagrangian:
         raise InputError(f"cost=action: {problem.name} has no Lagrangian. Use cost=residual.")
+    if settings.reference == "rk4" and (problem.events or problem.singular_start):
+        cause = "find events" if problem.events else "leave a singular start"
+        raise InputError(f"reference=rk4: its fixed steps can't {cause}. Use reference=auto.")
     start, end = problem.time
     for time in settings.sample_times or ():
         if not start <= time <= end:

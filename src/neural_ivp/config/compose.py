@@ -15,10 +15,8 @@ from omegaconf.errors import OmegaConfBaseException
 from neural_ivp._errors import InputError, suggest
 from neural_ivp.config.defaults import with_defaults
 from neural_ivp.config.interpolation import resolve
-from neural_ivp.config.nested import Config, copied, flatten, nest  # noqa: F401
-from neural_ivp.config.options import compose_options  # noqa: F401
+from neural_ivp.config.nested import Config, copied, flatten
 from neural_ivp.config.search_path import current
-from neural_ivp.config.shipped import CONF  # noqa: F401
 
 
 def groups() -> dict[str, list[str]]:

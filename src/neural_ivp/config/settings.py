@@ -85,10 +85,3 @@ class Settings:
     sample_times: tuple[float, ...] | None  # their times, if the user listed them
     log_samples: bool  # else they are evenly spaced
     check: str | None
-
-
-def read_settings(config: Any) -> Settings:
-    """Moved to `config.reading`."""
-    from neural_ivp.config import reading
-
-    return reading.read_settings(config)
