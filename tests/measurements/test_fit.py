@@ -261,6 +261,51 @@ def test_elements_of_arrays_are_fitted():
     assert solution.fitted == pytest.approx({"k[1]": 2, "y[1]": 3}, rel=1e-9)
 
 
+def falling(t, **changes):
+    """A ball that is dropped from 5 m, and keeps 0.8 of its speed at each bounce."""
+    heights, start, speed = 5 - 5 * t**2, 1.0, 8.0
+    while start < t.max():
+        heights = np.where(t > start, (t - start) * (speed - 5 * (t - start)), heights)
+        start, speed = start + speed / 5, 0.8 * speed
+    return {
+        "equations": ["y'' = -g"],
+        "parameters": {"g": 9, "e": 0.6},
+        "initial": {"y": 5, "y'": 0},
+        "time": [0, 4.5],
+        "data": {"t": t, "y": heights},
+    } | changes
+
+
+def test_a_balls_coefficient_of_restitution_is_recovered():
+    bounce = {"when": "y < 0", "set": {"y'": "-e*y'"}}
+    solution = solve(falling(np.linspace(0.1, 4.5, 20), events={"bounce": bounce}, fit=["e", "g"]))
+    assert solution.status == "converged"
+    assert solution.fitted == pytest.approx({"e": 0.8, "g": 10}, rel=1e-9)
+
+
+def test_a_fit_runs_on_to_its_stop():
+    problem = falling(np.linspace(0.1, 0.9, 5), stop="y < 0", time=[0, "inf"], fit=["g"])
+    solution = solve(problem | {"parameters": {"g": 20}})
+    assert (solution.status, solution.stopped_by) == ("converged", "stop")
+    assert solution.fitted == pytest.approx({"g": 10}, rel=1e-9)
+
+
+def test_data_after_a_stop_is_named_as_the_obstacle():
+    solution = solve(falling(np.linspace(0.1, 2, 5), stop="y < 0"))
+    assert "the event stop ends the run before the last measurement" in solution.message
+
+
+def test_the_gain_of_a_recorded_input_is_fitted():
+    t = np.linspace(0.25, 3, 12)
+    problem = decay(
+        equations=["y' = k*F(t)"],
+        inputs={"F": {"argument": [0, 1, 3], "value": [0, 1, 1]}},
+        data={"t": t, "y": 1 + 2 * np.where(t < 1, t**2 / 2, t - 0.5)},
+        fit=["k"],
+    )
+    assert solve(problem).fitted == pytest.approx({"k": 2}, rel=1e-9)
+
+
 def test_sparse_data_gives_the_frequency_that_continuation_misses():
     t = np.array([3.1, 5.9, 6.6, 9.8, 12.9, 14.2, 17.7])
     problem = oscillator(
