@@ -217,7 +217,7 @@ def test_data_without_fit_is_only_compared():
 
 
 def test_a_fit_worse_than_a_constant_is_not_converged():
-    solution = solve(decay(data={"t": T / 4, "y": 5 + 0.01 * NOISE[0]}, fit=["y"]))
+    solution = solve(decay(data={"t": [2, 2.5, 3], "y": [5, 5.1, 5]}, fit=["y"]))
     assert (solution.status, solution.cause) == ("not_converged", "fit")
     assert solution.message.startswith("The fit is worse than a constant")
 

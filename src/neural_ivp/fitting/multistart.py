@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from neural_ivp._arrays import Array
 from neural_ivp.fitting.continuation import EXACT, by_stages, direct, precise
@@ -47,7 +48,8 @@ class Multistart:
             if not (yield from self._from_other_decades(first.attempts if first else 0)):
                 break
         plentiful = self._freedom >= 8 * len(self.values) and not self._undersampled()
-        if not (self._convincing() or (self._confirmed() and plentiful)):
+        good = self._best and self._explains(self._best) and self._confirmed()
+        if not (self._convincing() or (good and plentiful)):
             yield from self._from_phase_scan()
         if self._least() > _CLOSE**2 * self._total or plentiful:
             yield from self._from_scatter(range(0 if far else _EARLY_STARTS, _STARTS))
@@ -87,24 +89,28 @@ class Multistart:
     def _from_other_decades(self, attempts: int) -> Requests[bool]:
         """Look for constants of the wrong order of magnitude. Returns whether it found any.
 
-        If the best fit is poor, all are suspect; otherwise only those that have no effect on it.
+        Those with no effect on the best fit are suspect. If that stays poor, so is every guess.
         """
-        transform, best, before = self._transform, self._best, self._least()
-        which = transform.constants
-        if best and self._explains(best):
-            transform = best.transform.centred(best.values)
-            which = which & ~felt(transform, transform.guess, best.trial, self._measurements)
-        if self._convincing():
-            return False
-        starts = yield from scan_decades(transform, self._measurements, which, attempts)
-        for tried, start in enumerate(starts[:_SCAN_STARTS], 1):
-            yield from self._by_stages(start.transform, start.u)
-            if self._convincing() or (tried >= 3 and self._best and self._explains(self._best)):
-                break
+        best, before = self._best, self._least()
+        if best and before < 0.7 * self._total and not self._convincing():
+            around = best.transform.centred(best.values)
+            idle = ~felt(around, around.guess, best.trial, self._measurements)
+            yield from self._from_decades(around, around.constants & idle, attempts)
+        if not (self._best and self._explains(self._best)):
+            yield from self._from_decades(self._transform, self._transform.constants, attempts)
         if self._best is None or self._least() >= 0.5 * before:
             return False
         self._transform = self._best.transform
         return True
+
+    def _from_decades(
+        self, transform: Transform, which: NDArray[np.bool_], attempts: int
+    ) -> Requests[None]:
+        starts = yield from scan_decades(transform, self._measurements, which, attempts)
+        for tried, start in enumerate(starts[:_SCAN_STARTS], 1):
+            yield from self._by_stages(start.transform, start.u)
+            if self._convincing() or (tried >= 3 and self._best and self._explains(self._best)):
+                return
 
     def _from_phase_scan(self) -> Requests[None]:
         starts = yield from scan_phase(self._transform, self._measurements)
@@ -158,11 +164,12 @@ class Multistart:
     def _confirmed(self) -> bool:
         """Whether several descents have found the best minimum.
 
-        A poor minimum doesn't count: many starts end by damping the model to zero.
+        A poor one needs more of them, since many starts end by damping the model to zero.
         """
-        if self._best is None or not self._explains(self._best):
+        if self._best is None:
             return False
-        return sum(self._alike(each, self._best) for each in self._minima) >= _CONFIRMATIONS
+        needed = _CONFIRMATIONS * (1 if self._explains(self._best) else 4)
+        return sum(self._alike(each, self._best) for each in self._minima) >= needed
 
     def _undersampled(self) -> bool:
         """Whether the best fit may oscillate about as fast as it was measured, or faster."""

@@ -48,6 +48,7 @@ def draw(samples: Samples) -> Drawing | None:
             own.sum() > _CROWDED,
         )
         dots = {"color": style["color"], "marker": "o", "markersize": 1.5 if crowded else 3.5}
+        dots["clip_on"] = not reached.all()  # so that the first and last are drawn whole
         column[-1].plot(t, scatter(residuals[own]), linestyle="", **dots)
         if index >= count:
             continue
