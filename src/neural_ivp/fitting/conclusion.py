@@ -153,9 +153,10 @@ def _linearise(
 ) -> tuple[Array, Array]:
     """The weighted residuals and their Jacobian. Raises `InputError` if they have no values."""
     if not measurements.lie_within(trajectory, len(measurements)):
-        if trajectory.stopped_by:
+        if trajectory.stopped_by is not None:
+            event = variation.problem.events[trajectory.stopped_by].name
             raise InputError(
-                f"the event {trajectory.stopped_by} ends the run before the last measurement. "
+                f"the event {event} ends the run before the last measurement. "
                 "Remove it, or end time before it so as to leave the later rows out."
             )
         raise InputError("the solution doesn't reach all the measurements. Try other guesses.")
