@@ -37,5 +37,8 @@ def execute(
 
         return train_and_assess(problem, settings, callbacks, ranks, observer)
     with limit_threads(trainer.threads):
-        estimator, started = Estimator(problem, settings.tolerance), time.perf_counter()
+        estimator, started = (
+            Estimator(problem, settings.tolerance, settings.verdict),
+            time.perf_counter(),
+        )
         return assess(drive(problem, settings, estimator, observer), problem, estimator, started)

@@ -19,7 +19,7 @@ _MOST_NAMED = 16  # coordinates
 
 
 class Metrics:
-    """A table with a row for each epoch, or for each step of `gauss_newton`.
+    """A table with a row for each epoch.
 
     The rows share one array. An array for each would be allocated in the gaps that an epoch's large
     tensors leave, so that these can't be reused, and the process would grow with every epoch.

@@ -40,6 +40,10 @@ class Assessment(Protocol):
         """The error estimate plus its own uncertainty."""
 
     @property
+    def rounding(self) -> float:
+        """The part of the bound that comes from rounding."""
+
+    @property
     def valid(self) -> tuple[float, float]:
         """The times between which the bound is within tolerance."""
 

@@ -66,7 +66,7 @@ class Stepping(LightningModule):
         self.stopped_elsewhere = False  # whether another rank left before the stepper finished
         self._own_ranks = ranks is not None and ranks.size > 1  # Lightning knows nothing of them
         self._ranks = ranks or Ranks(torch.device("cpu"))
-        self._estimator = Estimator(problem, settings.tolerance)
+        self._estimator = Estimator(problem, settings.tolerance, settings.verdict)
         self._stepper: Stepper | None = None
         self._saved: dict[str, Any] | None = None  # the stepper's state, after pickling
         self._seconds = 0.0  # of training
@@ -167,7 +167,7 @@ class Stepping(LightningModule):
 
     def __getstate__(self) -> dict[str, Any]:
         """A stepper holds generated code and generators, so only its state is pickled."""
-        fresh = Estimator(self.problem, self.settings.tolerance)
+        fresh = Estimator(self.problem, self.settings.tolerance, self.settings.verdict)
         own: dict[str, Any] = {
             "_stepper": None,
             "_saved": self._state(),
