@@ -90,3 +90,13 @@ def test_edit_of_an_event_keeps_its_other_keys():
 def test_refusal_names_the_remedy(problem, options, said):
     with pytest.raises(InputError, match=said):
         prepare(problem, options)
+
+
+def test_only_windows_take_a_table_that_may_run_out(tmp_path):
+    (tmp_path / "f.csv").write_text("t,F\n0,0\n0.5,1\n1,0\n")
+    driven = DECAY | {"equations": ["x' = F(t)"], "inputs": {"F": str(tmp_path / "f.csv")}}
+    assert prepare(driven, {"optimiser": "adam"})[0].time == (0, 1)
+    for change in ({"time": [0, 1.001]}, {"equations": ["x' = -F(x)"]}):
+        assert prepare(driven | change, {})[1].optimiser.name == "gauss_newton"
+        with pytest.raises(InputError, match="may run out"):
+            prepare(driven | change, {"optimiser": "adam"})

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from neural_ivp._errors import InputError, suggest
 from neural_ivp.config.memory import check_memory
 from neural_ivp.config.reading import read_settings
@@ -47,9 +49,23 @@ def features(problem: Problem, settings: Settings) -> dict[str, str]:
         "local_verdict": settings.verdict == "local" and "verdict=local",
         "stop": "stop" in events and f"{problem.name}: stop",
         "events": bool(events) and f"{problem.name}: events",
+        "table_end": _may_leave_table(problem) and f"{problem.name}: an input that may run out",
         "singular_start": problem.singular_start and f"{problem.name}: the singular start",
     }
     return {feature: shown for feature, shown in asked.items() if shown}
+
+
+def _may_leave_table(problem: Problem) -> bool:
+    """Whether an input's table ends within the interval, or would for some state."""
+    if not problem.model.inputs:
+        return False
+    if not np.isfinite(problem.time[1]):
+        return True
+    start, end = problem.time
+    times = start + (end - start) * np.linspace(1e-9, 1 - 1e-9, 101)
+    far = 1e30 * np.arange(1.0, len(problem.initial) + 1)[:, None] * np.ones_like(times)
+    dynamics = problem.dynamics
+    return any(dynamics.outside(dynamics.branches(times, y)) for y in (far, -far))
 
 
 def _solver(problem: Problem, settings: Settings) -> Solver:

@@ -43,14 +43,15 @@ _OUTPUT_LAYER = {
     **_leave_out(learnable="trains only the output layer"),
     "linear": "{optimiser} needs hidden layers. Use optimiser=sgd.",
 }
+_OF_WINDOWS = ("events", "stop", "singular_start", "table_end", "local_verdict")
 _NO_WINDOWS = dict.fromkeys(
-    ("events", "stop", "singular_start", "local_verdict"),
+    _OF_WINDOWS,
     "{optimiser} trains on the whole interval at once, and this needs windows. "
     "Leave optimiser out.",
 )
 _FROM_INITIAL_VALUES = {
     **dict.fromkeys(
-        ("events", "stop", "singular_start", "local_verdict"),
+        _OF_WINDOWS,
         "this needs initial values, and {problem} has two endpoints. Leave it out.",
     ),
     "rk4": "it needs initial velocities. Use auto, for solve_bvp.",
