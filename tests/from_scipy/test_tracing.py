@@ -148,6 +148,21 @@ def test_the_trace_gives_the_functions_values(fun, unit):
         np.testing.assert_allclose(ours, fun(t, traced.state(coordinates)), rtol=1e-10, atol=1e-13)
 
 
+def test_a_large_system_is_rolled_into_a_few_equations_with_the_same_values():
+    x = np.linspace(1e-7, 3, 60)
+
+    def fun(t, y):
+        u, v, rate = y[::2], y[1::2], np.empty_like(y)
+        rate[::2] = np.roll(u, 1) * x - np.where(v > x / 3, u**2, y[7]) + special.jv(2, v) / (x + 2)
+        rate[1::2] = np.maximum(u, 0.5) * (1e-9 * x + 2j * t).real - np.interp(v, KNOTS, KNOTS**2)
+        return rate
+
+    y = np.random.default_rng(1).uniform(size=120)
+    problem = TracedProblem(UserFunction("fun", fun, ()), [], (0, 1), np.ones(120)).problem
+    assert len(problem.document["equations"]) < 6
+    np.testing.assert_allclose(problem.dynamics.force(0.5, y), fun(0.5, y), rtol=1e-12)
+
+
 def branching(t, y):
     if y[0] > 0:
         return -y

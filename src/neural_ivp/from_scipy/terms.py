@@ -14,6 +14,7 @@ SUM, PRODUCT, POWER, ATOM = range(4)  # how tightly a piece of text binds
 
 # A longer or deeper part gets a name under `let`, which keeps formulas within the reader's limits.
 _LONGEST, _DEEPEST = 1000, 12
+_REPEATED = 80  # characters; a shared part up to this long is written out, so that it can be rolled
 
 
 class UntraceableError(Exception):
@@ -114,7 +115,8 @@ def write(roots: Sequence[Term]) -> Formulas:
         name = tables.setdefault(term.table, f"table{len(tables)}") if term.table else None
         text = form.template.format(*parts, table=name)
         written[term.key] = _Text(text, form.binding, depth)
-        unwieldy = uses[term.key] > 1 or len(text) > _LONGEST or depth > _DEEPEST
+        is_shared = uses[term.key] > 1 and len(text) > _REPEATED
+        unwieldy = is_shared or len(text) > _LONGEST or depth > _DEEPEST
         if term.args and unwieldy and not term.is_condition:
             let[name := f"s{len(let)}"] = text
             written[term.key] = _Text(name, ATOM, 0)

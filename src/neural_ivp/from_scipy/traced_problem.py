@@ -9,6 +9,7 @@ from neural_ivp import _limits as limits
 from neural_ivp._arrays import Array
 from neural_ivp._errors import InputError
 from neural_ivp.from_scipy.events import Event
+from neural_ivp.from_scipy.rolling import rolled
 from neural_ivp.from_scipy.terms import write
 from neural_ivp.from_scipy.tracing import UserFunction
 from neural_ivp.problem import Problem, read_problem
@@ -88,8 +89,10 @@ class TracedProblem:
             raise InputError("fun can't be traced: its number of values changes from call to call.")
         levels = [event.function.trace(size, self._is_complex)[0] for event in self._events]
         texts, let, inputs = write(rates + levels)
+        equations, parameters = rolled([f"y[{i}]' = {texts[i]}" for i in range(size)])
         document: dict[str, Any] = {
-            "equations": [f"y[{i}]' = {text}" for i, text in enumerate(texts[:size])],
+            "equations": equations,
+            "parameters": parameters,
             "let": let,
             "inputs": inputs,
             "initial": {"y": self._y0.tolist()},

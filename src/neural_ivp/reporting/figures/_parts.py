@@ -32,9 +32,7 @@ def coordinate_lines(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 def epoch_axis(axes: Axes, samples: Samples, epochs: Array) -> AxisScale:
     windowed = "step" in samples.run.metrics.columns
-    scale = AxisScale.linear(
-        [-0.8 * windowed, 1], epochs, margin=0.02
-    )  # room for the first's steps
+    scale = AxisScale.linear([0, 1], epochs, margin=0.02)
     scale.apply(axes, "x", "attempt at a window" if windowed else "epoch", whole=True)
     return scale
 

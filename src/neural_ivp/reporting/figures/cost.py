@@ -1,11 +1,10 @@
 """The cost during training, and the residuals that it is made of."""
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
 from neural_ivp.drawing.axis_scales import AxisScale, curve
-from neural_ivp.drawing.style import GREY, INK, legend_on_top, new_panels
+from neural_ivp.drawing.style import INK, legend_on_top, new_panels
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.figures._parts import (
     coordinate_lines,
@@ -15,7 +14,7 @@ from neural_ivp.reporting.figures._parts import (
 from neural_ivp.reporting.sampling import Samples
 from neural_ivp.solvers.metrics import RESIDUALS, is_summarised
 
-_FEW = 80  # attempts at a window; up to this many, each one's steps can be told apart
+_FEW = 80  # attempts at a window; up to this many, their dots can be large
 
 
 def draw(samples: Samples) -> Drawing | None:
@@ -32,7 +31,7 @@ def draw(samples: Samples) -> Drawing | None:
     # Attempts at windows are separate problems, so no line joins them.
     few = len(x) <= _FEW
     dots = {"linestyle": "", "marker": "o", "markersize": 3.5 if few else 1.2} if windowed else {}
-    scale = _steps(panels[0], samples, epochs) if windowed and few else AxisScale.log(table["cost"])
+    scale = AxisScale.log(table["cost"])
     if samples.run.settings.cost.name == "action":  # which can have either sign
         scale = AxisScale.linear(table["cost"])
     scale.apply(panels[0], "y", "cost")
@@ -52,22 +51,9 @@ def draw(samples: Samples) -> Drawing | None:
     if samples.run.problem.task == "endpoints":
         caption = "The cost (the action's squared gradient), and the equations' residuals, "
     caption += "at the end of each attempt at a window." if windowed else "by epoch."
-    caption += " Grey lines are the Gauss–Newton steps that led there." * (windowed and few)
     caption += " An attempt that is refused is tried again on a shorter window." * windowed
     return Drawing(figure, "Cost", caption + " An exact zero is drawn on the bottom edge.")
 
 
 def _place(scale: AxisScale, values: Array) -> Array:
     return np.maximum(scale(values), scale.low + 0.008 * (scale.high - scale.low))
-
-
-def _steps(axes: Axes, samples: Samples, epochs: AxisScale) -> AxisScale:
-    """Draw the cost at the steps within each attempt, leading up to its epoch."""
-    table = samples.run.metrics.table()
-    _, attempt, steps = np.unique(table["epoch"], return_inverse=True, return_counts=True)
-    x = epochs(table["epoch"] - 0.8 * (1 - (table["step"] + 1) / steps[attempt]))
-    scale = AxisScale.log(table["cost"])
-    breaks = np.flatnonzero(table["step"] == 0)
-    x, y = (np.insert(part, breaks, np.nan) for part in (x, _place(scale, table["cost"])))
-    axes.plot(x, y, color=GREY, linewidth=0.7)
-    return scale
