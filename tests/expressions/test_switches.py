@@ -89,6 +89,8 @@ def test_held_floor_continues_its_piece():
     assert dynamics.force(80, [0], branches)[0] == 32
     assert dynamics.timed.all() and not dynamics.can_slide.any()
     assert dynamics.outside(branches) is None
+    assert dynamics_of("x' = where(mod(t, 24) < 1, abs(x^2 - 1), 0)").clock_is_linear
+    assert not dynamics_of("x' = sign(sin(t))").clock_is_linear
 
 
 @pytest.mark.parametrize("interpolation", ["linear", "previous", "cubic"])
@@ -107,6 +109,7 @@ def test_table_matches_scipy(interpolation):
     assert_allclose(found[0], expected(x), atol=1e-13)
     assert_allclose(found[1], (expected(x + 1e-6) - expected(x - 1e-6)) / 2e-6, atol=1e-7)
     assert_allclose(function(0, torch.tensor(x[None])), found, atol=1e-13)
+    assert_allclose(function(0, x[:1]), found[:, 0], atol=1e-13)
     switches = Switches([node])
     assert switches.can_slide[0] == (interpolation == "previous")
     assert_array_equal(np.ravel(switches.bounds(np.array([3.0]))), knots[3:5])

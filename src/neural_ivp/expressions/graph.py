@@ -148,7 +148,7 @@ def _intern(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:
     else:
         key = (op, value if value == value else "nan", *map(id, args))
     reference = _NODES.get(key)
-    node = reference and reference()
+    node = None if reference is None else reference()
     if node is None:
         node = Node(op, args, value)
         _NODES[key] = weakref.ref(node)

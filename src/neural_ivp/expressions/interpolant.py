@@ -40,7 +40,7 @@ class Interpolant:
         piece = call(self._piece, argument)
         return call(self._lookup, argument - call(self._knot, ZERO, piece), piece)
 
-    def _find(self, x: Array) -> Array:
+    def _find(self, x: Array) -> Any:
         return np.searchsorted(self._starts, x, side="right") - 1.0
 
     def _find_tensor(self, torch: Any, x: Any) -> Any:
@@ -55,10 +55,19 @@ class Interpolant:
         """The operation (distance from the knot, piece) for coefficients (degree + 1, pieces)."""
         degree, last = len(coefficients) - 1, coefficients.shape[1] - 1
         coefficients = np.ascontiguousarray(coefficients)
-        largest = _horner(np.abs(coefficients), np.diff(self._knots)).max()
+        first, largest = coefficients[0], _horner(np.abs(coefficients), np.diff(self._knots)).max()
 
         def local(piece: Array) -> Array:
             return coefficients.take(np.asarray(piece).astype(np.intp), axis=1, mode="clip")
+
+        def value(x: Array, piece: Any) -> Array:
+            if getattr(piece, "size", 0) == 1 and 0 <= (index := piece.item()) <= last:
+                return (
+                    _horner(coefficients[:, int(index)].tolist(), x)
+                    if degree
+                    else first[int(index)]
+                )
+            return _horner(local(piece), x)
 
         def tensor(torch: Any, x: Any, piece: Any) -> Any:
             return _horner(x.new_tensor(coefficients)[:, piece.long().clamp(0, last)], x)
@@ -81,7 +90,7 @@ class Interpolant:
 
         return Operation(
             "lookup",
-            lambda x, piece: _horner(local(piece), x),
+            value,
             (rate, None),
             radius,
             tensor,

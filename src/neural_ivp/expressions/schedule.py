@@ -118,7 +118,7 @@ class Schedule:
 
     def _define(self, outputs: Sequence[Node]) -> dict[Node, Sequence[Node]]:
         """Place inputs and constants. Return what each other node needs, children first."""
-        is_constant, needs = self._is_constant, {}
+        is_constant, needs = self._is_constant, dict[Node, Sequence[Node]]()
         uses = count_uses(
             walk(outputs, lambda node: () if is_constant(node) else node.args), outputs
         )

@@ -30,7 +30,7 @@ def terms_of(node: Node, uses: Mapping[Node, int]) -> list[tuple[float, Node]]:
     scale, rest = split(node)
     if rest.op != "add" or (rest is not node and not (uses[rest] == 1 and is_exact(scale))):
         return [(scale, rest)]
-    terms = []
+    terms: list[tuple[float, Node]] = []
     while True:
         a, b = rest.args
         if a.height < b.height:

@@ -26,8 +26,8 @@ Mode = tuple[int, ...] | None
 """None if switches follow their arguments; else they are held, and these surfaces slide."""
 
 View = str | tuple[Direction, ...]
-"""What is wanted of some nodes: their "values", their derivatives by "state" or by "time and state",
-or their derivatives along given directions."""
+"""What is wanted of some nodes: their "values", or their derivatives by "state", by
+"time and state" or along given directions."""
 
 
 class Entries(NamedTuple):
@@ -135,6 +135,12 @@ class System:
     def degree(self) -> float:
         """Of the force and the switches' arguments, on one piece."""
         return degree(self.both.held(self.held))
+
+    @functools.cached_property
+    def clock_degree(self) -> float:
+        """Of the arguments of the switches that depend on time alone, on one piece."""
+        arguments = self.arguments.held(self.held)
+        return degree([g for g, timed in zip(arguments, self.switches.timed, strict=True) if timed])
 
     def rates(self, force: Sequence[Node]) -> dict[Variable, Node]:
         """The time derivative of each component of the state."""

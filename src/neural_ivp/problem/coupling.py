@@ -44,7 +44,8 @@ class Coupling:
             return np.abs(np.linalg.eigvals(matrices)).max(axis=1)
         # Power iteration. Its first half forgets the start, and with it the units.
         places = (rows[:, None] * count + np.arange(count)).ravel()
-        vector, growth = np.ones((d, count)), []
+        vector: NDArray = np.ones((d, count))
+        growth = []
         for _ in range(2 * _ITERATIONS):
             terms = (entries * vector.take(columns, 0)).ravel()
             vector = np.bincount(places, terms, d * count).reshape(d, count)

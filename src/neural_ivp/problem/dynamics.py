@@ -233,6 +233,11 @@ class Dynamics:
         return not self.switch_count and self._system.degree <= 1
 
     @property
+    def clock_is_linear(self) -> bool:
+        """Whether each timed switch's g is linear in t on each piece, as in t % 24 < 0.5."""
+        return self._system.clock_degree <= 1
+
+    @property
     def is_polynomial(self) -> bool:
         """Whether f and g have a low degree in t and y on each piece, so samples hide nothing."""
         return self._system.degree <= _LOW_DEGREE
@@ -247,7 +252,7 @@ class Dynamics:
         """
         evaluator, m = self._evaluator, self._m
         point, spread = evaluator.convert(t, y, branches), np.asarray(dy, float)
-        radii = np.float64(dt), spread if spread.ndim else np.full(self._d, spread)
+        radii = np.asarray(dt, float), spread if spread.ndim else np.full(self._d, spread)
         both = evaluator.analyse(enclosure.enclose, self._system.both, point, radii)
         mid, radius = both[: len(both) // 2], both[len(both) // 2 :]
         return Balls(mid[:m], radius[:m], mid[m:], radius[m:])

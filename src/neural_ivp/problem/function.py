@@ -103,7 +103,7 @@ class Evaluator:
     def convert(self, t: Any, y: Any, branches: Any) -> tuple[Any, Array, Array | None]:
         # NumPy's scalars, unlike Python's, divide by zero and overflow without raising.
         held = np.asarray(branches, float) if branches is not None and self._switched else None
-        return np.float64(t), np.asarray(y, float), held
+        return np.asarray(t, float)[()], np.asarray(y, float), held
 
     def values(self, outputs: Outputs, t: Any, y: Any, branches: Any) -> Any:
         if is_tensor(y):
