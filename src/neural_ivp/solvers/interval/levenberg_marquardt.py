@@ -9,7 +9,6 @@ import torch
 
 from neural_ivp._arrays import Array
 from neural_ivp.networks.coupled import Weights, outputs
-from neural_ivp.problem.scanning import frozen_linearisation
 from neural_ivp.solvers.cost import residual_jacobian, residual_vector
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.interval.base import Evaluation, IntervalStepper
@@ -107,7 +106,9 @@ class LevenbergMarquardt(IntervalStepper):
             by_point = rows.unflatten(0, (count, points)).numpy(force=True)
             np.multiply(by_point, self.units[order, :, None, None], out=tangents[order])
         state = evaluation.state[:, 0].numpy(force=True)
-        _, by_state = frozen_linearisation(self.problem.dynamics, self.times, state, None)
+        _, by_state = self.problem.dynamics.linearise(self.times, state)
+        # The Jacobian counts as zero where it has no value, as for √x at 0.
+        by_state = np.nan_to_num(by_state, posinf=0.0, neginf=0.0)
         return residual_jacobian(
             self.cost, self.layout, by_state, tangents[:, :, :-1], tangents[:, :, -1]
         )
