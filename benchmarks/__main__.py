@@ -8,14 +8,18 @@ from benchmarks.store import RESULTS, save
 
 # A section's function, which yields its rows, and what it measures.
 SECTIONS = {
-    "classical": ("classical.measure", "solve beside DOP853, Radau and LSODA"),
+    "non_stiff": ("classical.non_stiff", "DETEST and Pleiades, beside DOP853 and heyoka"),
+    "stiff": ("classical.stiff", "HIRES, POLLU, ROBER and a Brusselator, beside Radau and LSODA"),
+    "large": ("classical.long_and_large", "a long orbit, and a thousand coordinates"),
+    "tolerances": ("classical.tolerances", "loose tolerances, vdpol and the ring modulator"),
+    "first": ("classical.first_solve", "the first solve in a process, beside import torch"),
     "epoch": ("epoch.measure", "an Adam epoch beside a plain PyTorch loop"),
     "ladder": ("classical.ladder", "our error against time, on the peers' problems"),
     "span": ("scaling.span", "ten and a hundred times the span"),
     "grid": ("scaling.grid", "ten and a hundred times N_T, with Adam"),
-    "chains": ("scaling.chains", "4, 16 and 64 coupled masses"),
+    "coordinates": ("scaling.coordinates", "100 to 10,000 coupled masses"),
     "evaluation": ("scaling.evaluation", "a solution at a million times"),
-    "systems": ("systems.measure", "the command's peak memory, for every built-in system"),
+    "systems": ("systems.measure", "the command's peak memory, on the built-in systems"),
     "tuning": ("race.tuning", "choose the peers' recipes (5 minutes)"),
     "peers": ("race.peers", "neurodiffeq and DeepXDE (30 minutes)"),
 }
@@ -29,8 +33,10 @@ def main() -> None:
         epilog=f"sections:\n{listing}\n  {'report':12}measure nothing",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("sections", nargs="*", metavar="section", help="default: all")
-    chosen = parser.parse_args().sections or list(SECTIONS)
+    parser.add_argument(
+        "sections", nargs="*", metavar="section", help="default: all but the last two"
+    )
+    chosen = parser.parse_args().sections or list(SECTIONS)[:-2]
     if unknown := [name for name in chosen if name not in (*SECTIONS, "report")]:
         parser.error(f"there is no section {unknown[0]}. Choose from {', '.join(SECTIONS)}, report")
     # NumPy and torch read these on import, here and in every process that a section starts.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import mpmath  # type: ignore[import-untyped]
@@ -113,36 +112,3 @@ PREDATOR_PREY = Case(
     10,
     size=200,
 )
-
-
-def van_der_pol(mu: float, end: float) -> Case:
-    def rates(state: Any, _: Any) -> Sequence[Any]:
-        x, x_dot = state
-        return x_dot, mu * (1 - x * x) * x_dot - x
-
-    source = {
-        "equations": ["x'' = mu*(1 - x^2)*x' - x"],
-        "parameters": {"mu": mu},
-        "initial": {"x": 2, "x'": 0},
-        "time": [0, end],
-    }
-    return Case(source, rates, (2, 0), 1, end)
-
-
-def chain(masses: int, end: float) -> Case:
-    """Fermi–Pasta–Ulam–Tsingou's α-chain between two walls, with α = 1/4 and every mode excited."""
-
-    def rates(state: Any, _: Any) -> Any:
-        stretch = np.diff(state[:masses], prepend=0, append=0)
-        return np.concatenate((state[masses:], np.diff(stretch + stretch * stretch / 4)))
-
-    names = [f"q{i}" for i in range(masses)]
-    positions = [0.3 * math.cos(i * i) for i in range(masses)]
-    springs = [f"({right} - {left})" for left, right in pairwise(["0", *names, "0"])]
-    source = {
-        "lagrangian": " + ".join(f"{name}'^2/2" for name in names)
-        + "".join(f" - {spring}^2/2 - {spring}^3/12" for spring in springs),
-        "initial": dict(zip(names, positions, strict=True)) | {f"{name}'": 0 for name in names},
-        "time": [0, end],
-    }
-    return Case(source, rates, (*positions, *[0] * masses), masses, end)

@@ -1,33 +1,35 @@
 """How time and memory grow with the span, the grid, the coordinates and the times asked for."""
 
-import gc
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import yaml
 
+import neural_ivp
+from benchmarks import suite
 from benchmarks.epoch import OPTIONS, Blocks
-from benchmarks.problems import QUASIPERIODIC, chain, checked_error, error
+from benchmarks.integrators import with_scipy
+from benchmarks.problems import QUASIPERIODIC, checked_error, error
 from benchmarks.store import Row
 from benchmarks.timing import in_turn, isolated, peak_megabytes, timed
 from neural_ivp.api import prepare
-from neural_ivp.config.selection import open_problem
 from neural_ivp.pipeline import execute
 
 
 def span() -> Iterator[Row]:
-    """Windows work in NumPy, whose allocations `tracemalloc` counts exactly."""
     cases = [replace(QUASIPERIODIC, end=end) for end in (15, 150, 1500)]
     runs = in_turn(*(case.solve for case in cases), repeats=3)
     for case, (seconds, solution) in zip(cases, runs, strict=True):
-        tracemalloc.start()
-        case.solve()
-        _, peak = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
         found = checked_error(solution, case.times, case.truth())
-        yield {"size": case.end, "seconds": seconds, "megabytes": peak / 1e6, "error": found}
+        yield {
+            "size": case.end,
+            "seconds": seconds,
+            "megabytes": _allocated(case.solve),
+            "error": found,
+        }
 
 
 def grid() -> list[Row]:
@@ -59,27 +61,36 @@ def _grid(sizes: tuple[int, ...]) -> list[Row]:
     ]
 
 
-def chains() -> Iterator[Row]:
-    for masses in (4, 16, 64):
+def coordinates() -> Iterator[Row]:
+    """The chain of masses. Reading it, with its first solve, has a time of its own."""
+    for masses in (100, 1000, 10_000):
         yield isolated(_chain, masses)
 
 
 def _chain(masses: int) -> Row:
-    """It has a process of its own, since derived equations are cached."""
-    chain(2, 1).solve()
-    gc.collect()  # or the first full collection after the imports may fall within a timing
-    case = chain(masses, 10)
-    derivation, _ = timed(lambda: open_problem(case.source).dynamics.linearise(0, case.initial))
-    seconds, solution = timed(case.solve)
-    [(scipy_seconds, _)] = in_turn(partial(case.integrate, "DOP853", 1e-12), repeats=3)
+    problem, times = suite.chain(masses), np.linspace(0, 10, 101)
+    document = yaml.safe_load(problem.path.read_text(encoding="utf-8"))
+    solve = partial(neural_ivp.solve, document | {"parameters": {"N": masses}}, reference="none")
+    neural_ivp.solve("henon", reference="none")
+    first, _ = timed(solve)
+    [(seconds, solution)] = in_turn(solve, repeats=3)
     return {
-        "masses": masses,
-        "derivation_seconds": derivation,
+        "size": masses,
+        "first_seconds": first,
         "seconds": seconds,
-        "error": checked_error(solution, case.times, case.truth()),
-        "megabytes": peak_megabytes(),
-        "scipy_seconds": scipy_seconds,
+        "megabytes": _allocated(solve),
+        "process_megabytes": peak_megabytes(),
+        "error": checked_error(solution, times, with_scipy(problem, "DOP853", 2.3e-14)()(times)),
     }
+
+
+def _allocated(work: Callable[[], object]) -> float:
+    """Windows work in NumPy, whose allocations `tracemalloc` counts exactly. In megabytes."""
+    tracemalloc.start()
+    work()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def evaluation() -> Iterator[Row]:

@@ -11,7 +11,7 @@ from typing import Any
 Row = dict[str, Any]
 
 RESULTS = Path(__file__).parent / "results"
-_PACKAGES = ("torch", "lightning", "numpy", "scipy", "neurodiffeq", "deepxde")
+_PACKAGES = ("torch", "lightning", "numpy", "scipy", "neurodiffeq", "deepxde", "heyoka")
 
 
 def save(folder: Path, section: str, rows: Iterable[Row]) -> None:

@@ -162,7 +162,8 @@ class March:
             np.maximum(self.strictness.depth * known, 1e-280),
         )
         # What the steps leave undone has one sign throughout, so it must be far below the defect.
-        accuracy = max(1e-3 * self.strictness.target, 1e-15)
+        target = self.strictness.target
+        accuracy = max(target * (1e-3 if target < 1e-8 else 1e-2), 1e-15)
         if front.stiff[members[0]]:
             if direction not in self._stiff:
                 from neural_ivp.solvers.windows.stiff import Stiff  # SciPy is slow to import

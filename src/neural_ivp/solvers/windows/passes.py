@@ -10,8 +10,11 @@ _HOPELESS_ROUNDING = 30.0  # tolerances; shorter windows round less, but not by 
 
 
 def strictness(settings: Settings, number: int) -> Strictness:
-    """For pass 0, 1 or 2. A thousandth of the tolerance leaves room for errors to add up."""
-    first = min(max(1e-3 * settings.tolerance, 1e-12), 1e-4 if settings.early_stop else 1e-6)
+    """For pass 0, 1 or 2. The first target is 1e-11 at the default tolerance, for ten digits.
+
+    At a loose one it leaves less room for errors to add up: a tenth of 1e-4.
+    """
+    first = min(max(10 * settings.tolerance**1.5, 1e-12), 1e-4 if settings.early_stop else 1e-5)
     return (
         Strictness(first, depth=1e-4, growth=4.0, anticipate=True),
         Strictness(max(min(1e-2 * first, 1e-11), 1e-13), depth=1e-12, growth=2.0),
