@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.peers import PEERS
 from benchmarks.tables import GOAL, OURS, TABLES, curves
-from neural_ivp.reporting.style import COLOURS, GREY, legend_on_top, new_figure, styled, to_png
+from neural_ivp.drawing.style import COLOURS, GREY, legend_on_top, new_figure, styled, to_png
 
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

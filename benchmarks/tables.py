@@ -1,8 +1,8 @@
 """The tables of docs/performance.md, in Markdown, from the stored results."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
 from operator import itemgetter
 
 from benchmarks.peers import PEERS
@@ -10,10 +10,6 @@ from benchmarks.store import RESULTS, Row, load
 
 OURS = "neural-ivp"
 GOAL = 1e-2  # the error whose time is compared
-
-# For each of SciPy's methods: the most that our time may be as a multiple of its own, and the aim.
-_CLASSICAL_TARGETS = {"DOP853": (5, 1), "Radau": (2, 1)}
-_EPOCH_TARGETS, _EPOCH_AIM = {False: 2, True: 3}, 5
 
 
 def rows(section: str) -> list[Row]:
@@ -36,115 +32,119 @@ def time_to(goal: float, curve: Iterable[Sequence[float]]) -> float:
     return min((seconds for seconds, error in curve if error <= goal), default=math.inf)
 
 
-def classical() -> str:
-    lines = []
-    for row in rows("classical"):
-        ratio, verdict = row["seconds"] / row["scipy_seconds"], "none"
-        if row["method"] in _CLASSICAL_TARGETS:
-            target, aim = _CLASSICAL_TARGETS[row["method"]]
-            verdict = f"≤ {target}×: {_met(ratio <= target)}; aim {aim}×: {_met(ratio <= aim)}"
-        ours = _time(row["seconds"]), _error(row["error"])
-        theirs = _time(row["scipy_seconds"]), _error(row["scipy_error"])
-        method = f"{row['method']}, rtol {row['rtol']:.0e}"
-        lines.append((row["problem"], *ours, method, *theirs, f"{ratio:.2f}×", verdict))
-    return _table("Problem | Time | Error | SciPy | Time | Error | Ours ÷ SciPy's | Target", lines)
+def _beside(section: str, peers: Sequence[str], total: bool = True) -> str:
+    """Our time and error, then each peer's time and ours as a multiple of it."""
+
+    def line(name: str, own: Sequence[Row]) -> tuple[str, ...]:
+        seconds = sum(row["seconds"] for row in own)
+        cells = [name, _time(seconds), _error(max(row["error"] for row in own))]
+        for peer in peers:
+            if all(peer in row["peers"] for row in own):
+                theirs = sum(row["peers"][peer]["seconds"] for row in own)
+                worst = _error(max(row["peers"][peer]["error"] for row in own))
+                cells.append(f"{_time(theirs)}, {worst} ({_ratio(seconds / theirs)})")
+            else:
+                cells.append("")
+        return tuple(cells)
+
+    measured, families = rows(section), dict[str, list[Row]]()
+    for row in measured:
+        families.setdefault(re.sub(r"^detest_(.).", _family, row["problem"]), []).append(row)
+    lines = [line(name, own) for name, own in families.items()]
+    head = " | ".join(("Problem", "Time", "Error", *peers))
+    if not total:
+        return _table(head, lines)
+    worst = max(measured, key=lambda row: row["seconds"] / row["peers"][peers[0]]["seconds"])
+    lines += [line("**All**", measured), line(f"Our worst: {worst['problem']}", [worst])]
+    return _table(head, lines)
+
+
+def _family(found: re.Match[str]) -> str:
+    return f"DETEST {found[1].upper()}"
+
+
+def tolerances() -> str:
+    lines = [
+        (row["problem"], _error(row["tolerance"]), _time(row["seconds"]), _error(row["error"]))
+        for row in rows("tolerances")
+    ]
+    return _table("Problem | Tolerance | Time | Error", lines)
+
+
+def first() -> str:
+    (row,) = rows("first")
+    ratio = _ratio(row["seconds"] / row["torch_seconds"])
+    return f"The first `solve` in a process takes {_time(row['seconds'])}, {ratio} `import torch`."
 
 
 def epoch() -> str:
-    lines = []
-    for row in rows("epoch"):
-        gain, target = row["plain_seconds"] / row["seconds"], _EPOCH_TARGETS[row["compiled"]]
-        lines.append(
-            (
-                f"`compile={str(row['compiled']).lower()}`",
-                _time(row["seconds"]),
-                _time(row["plain_seconds"]),
-                f"{gain:.1f}×",
-                _error(row["disagreement"]),
-                f"≥ {target}×: {_met(gain >= target)}; "
-                f"aim {_EPOCH_AIM}×: {_met(gain >= _EPOCH_AIM)}",
-            )
+    lines = [
+        (
+            f"`compile={str(row['compiled']).lower()}`",
+            _time(row["seconds"]),
+            _time(row["plain_seconds"]),
+            _ratio(row["plain_seconds"] / row["seconds"]),
         )
-    return _table("Setting | Epoch | Plain loop | Faster by | Costs differ by | Target", lines)
+        for row in rows("epoch")
+    ]
+    return _table("Setting | Epoch | Plain loop | Faster by", lines)
 
 
 def peers() -> str:
     lines: list[tuple[str, ...]] = []
     for problem, solvers in curves().items():
-        soonest = time_to(GOAL, solvers[OURS]["curve"])
-        least = min(error for _, error in solvers[OURS]["curve"])
-        both = f"{_time(soonest)} ({_time(solvers[OURS]['new_seed_seconds'])} with a new seed)"
-        lines.append((problem, OURS, "", both, _error(least), "", ""))
-        lines += [("", *_peer(solvers[peer], soonest, least)) for peer in PEERS]
-    head = "Problem | Solver | Trained for | Time to 1e-2 | Best error"
-    return _table(f"{head} | We are sooner by (≥ 100×) | Our extra digits (≥ 6)", lines)
+        own = solvers[OURS]
+        soonest, new_seed = _time(time_to(GOAL, own["curve"])), _time(own["new_seed_seconds"])
+        least = _error(min(error for _, error in own["curve"]))
+        lines.append((problem, OURS, f"{soonest} ({new_seed} with a new seed)", least))
+        lines += [("", *_peer(solvers[peer])) for peer in PEERS]
+    return _table("Problem | Solver | Time to 1e-2 | Best error", lines)
 
 
-def _peer(row: Row, soonest: float, least: float) -> tuple[str, ...]:
-    """`soonest` and `least` are our time to the goal and our best error."""
+def _peer(row: Row) -> tuple[str, ...]:
     key = itemgetter("problem", "solver")
     runs = [row, *(trial for trial in rows("tuning") if key(trial) == key(row))]
-    seconds, budget = min(time_to(GOAL, run["curve"]) for run in runs), row["curve"][-1][0]
-    gain, digits = min(seconds, budget) / soonest, math.log10(row["error"] / least)
-    sooner = f"{gain:.0f}×: {_met(gain >= 100)}"
-    if math.isinf(seconds):
-        sooner = f"over {gain:.0f}×: {'met' if gain >= 100 else 'undecided'}"
+    seconds = min(time_to(GOAL, run["curve"]) for run in runs)
+    reached = "not reached" if math.isinf(seconds) else _time(seconds)
+    return row["solver"], reached, f"{_error(row['error'])} in {row['curve'][-1][0]:.0f} s"
+
+
+def scaling() -> str:
+    lines = []
+    for section, title in (
+        ("span", "Hénon–Heiles: T"),
+        ("coordinates", "The chain: masses"),
+        ("grid", "An Adam epoch: `N_T`"),
+    ):
+        sizes, seconds, megabytes = (
+            [row[key] for row in rows(section)] for key in ("size", "seconds", "megabytes")
+        )
+        lines.append(
+            (
+                f"{title} = {', '.join(f'{size:g}' for size in sizes)}",
+                ", ".join(map(_time, seconds)),
+                ", ".join(f"{each:.3g}" for each in megabytes),
+            )
+        )
+    last, (evaluated,) = rows("coordinates")[-1], rows("evaluation")
     return (
-        f"{row['solver']} ({row['recipe']})",
-        f"{budget:.0f} s",
-        "not reached" if math.isinf(seconds) else _time(seconds),
-        _error(row["error"]),
-        sooner,
-        "**not measured** at 300 s" if "trial" in row else f"{digits:.1f}: {_met(digits >= 6)}",
+        f"{_table('Work | Time | Memory (MB)', lines)}\n\n"
+        f"Reading {last['size']:,} masses and solving them once takes "
+        f"{_time(last['first_seconds'])}, in a process of {last['process_megabytes']:.0f} MB. "
+        f"`solution(t)` at {evaluated['count']:,} times takes {_time(evaluated['seconds'])}, and "
+        f"DOP853's dense output {_time(evaluated['scipy_seconds'])}."
     )
 
 
-def tuning() -> str:
-    errors: dict[tuple[str, str], dict[str, str]] = {}
-    for row in rows("tuning"):
-        errors.setdefault((row["problem"], row["solver"]), {})[row["recipe"]] = _error(row["error"])
-    recipes = list(dict.fromkeys(row["recipe"] for row in rows("tuning")))
-    lines = [(*key, *(own.get(name, "–") for name in recipes)) for key, own in errors.items()]
-    return _table(" | ".join(("Problem", "Peer", *recipes)), sorted(lines))
-
-
-def _growth(section: str, head: str) -> str:
-    def cells(row: Row) -> tuple[str, ...]:
-        return str(row["size"]), _time(row["seconds"]), f"{row['megabytes']:.1f} MB"
-
-    measured = rows(section)
-    lines = [(*cells(measured[0]), "", "")]
-    for smaller, row in pairwise(measured):
-        time, memory = (row[key] / smaller[key] for key in ("seconds", "megabytes"))
-        verdicts = f"{time:.1f}×: {_met(time <= 12)}", f"{memory:.1f}×: {_met(memory <= 10)}"
-        lines.append((*cells(row), *verdicts))
-    return _table(f"{head} | Memory | Growth of time (≤ 12×) | Of memory (≤ 10×)", lines)
-
-
-def chains() -> str:
-    lines = [
-        (str(row["masses"]), _time(row["derivation_seconds"]), *_beside_scipy(row))
-        for row in rows("chains")
-    ]
-    return _table("Masses | Derivation | Solve | Error | Peak memory | DOP853, rtol 1e-12", lines)
-
-
-def evaluation() -> str:
-    lines = [(f"{row['count']:,}", *_beside_scipy(row)) for row in rows("evaluation")]
-    return _table("Times | `solution(t)` | Error | Peak memory | DOP853's dense output", lines)
-
-
 def systems() -> str:
-    lines = [
-        (
-            f"`{row['overrides']}`",
-            _time(row["seconds"]),
-            _error(row["error"]),
-            f"{row['megabytes']:.0f} MB: {_met(row['megabytes'] < 1000)}",
-        )
-        for row in rows("systems")
-    ]
-    return _table("Overrides | Whole command | Error | Peak memory (< 1 GB)", lines)
+    *default, adam = rows("systems")
+    seconds, megabytes = ([row[key] for row in default] for key in ("seconds", "megabytes"))
+    return (
+        f"The whole command, with imports, reference and figures, takes {_time(min(seconds))} to "
+        f"{_time(max(seconds))} and at most {max(megabytes):.0f} MB on the {len(default)} built-in "
+        f"systems. `{adam['overrides']}` takes {_time(adam['seconds'])} and "
+        f"{adam['megabytes']:.0f} MB."
+    )
 
 
 def machine() -> str:
@@ -161,22 +161,17 @@ def machine() -> str:
 
 
 TABLES: dict[str, Callable[[], str]] = {
-    "classical": classical,
+    "non_stiff": lambda: _beside("non_stiff", ("DOP853", "heyoka")),
+    "stiff": lambda: _beside("stiff", ("Radau", "LSODA")),
+    "large": lambda: _beside("large", ("DOP853", "Radau", "heyoka"), total=False),
+    "tolerances": tolerances,
+    "first": first,
     "epoch": epoch,
     "peers": peers,
-    "tuning": tuning,
-    "span": lambda: _growth("span", "T | Solve"),
-    "grid": lambda: _growth("grid", "`N_T` | Epoch"),
-    "chains": chains,
-    "evaluation": evaluation,
+    "scaling": scaling,
     "systems": systems,
     "machine": machine,
 }
-
-
-def _beside_scipy(row: Row) -> tuple[str, ...]:
-    memory = f"{row['megabytes']:.0f} MB"
-    return _time(row["seconds"]), _error(row["error"]), memory, _time(row["scipy_seconds"])
 
 
 def _table(head: str, lines: Iterable[Sequence[str]]) -> str:
@@ -192,5 +187,5 @@ def _error(error: float) -> str:
     return f"{error:.1e}".replace("e-0", "e-").replace("e+00", "")
 
 
-def _met(holds: bool) -> str:
-    return "met" if holds else "**missed**"
+def _ratio(ratio: float) -> str:
+    return f"{ratio:.2g}×" if ratio < 10 else f"{ratio:.0f}×"

@@ -4,22 +4,29 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks import classical, epoch, report
-from benchmarks.problems import PENDULUM, PREDATOR_PREY, QUASIPERIODIC, chain, van_der_pol
+import neural_ivp
+from benchmarks import classical, epoch, report, suite
+from benchmarks.problems import PENDULUM, PREDATOR_PREY, QUASIPERIODIC, error
+
+
+@pytest.mark.parametrize("case", [QUASIPERIODIC, PENDULUM, PREDATOR_PREY])
+def test_solve_and_scipy_are_given_the_same_problem(case):
+    case = replace(case, end=0.5)
+    assert error(case.solve()(case.times), case.truth()) < 1e-8
 
 
 @pytest.mark.parametrize(
-    "case", [QUASIPERIODIC, PENDULUM, PREDATOR_PREY, van_der_pol(100, 1), chain(3, 1)]
+    ("problem", "peer"), [(suite.NON_STIFF[2], "DOP853"), (suite.STIFF[0], "LSODA")]
 )
-def test_solve_and_scipy_are_given_the_same_problem(case):
-    [row] = classical.compare("short", replace(case, end=0.5), [("DOP853", 1e-10)], repeats=1)
-    assert max(row["error"], row["scipy_error"]) < 1e-8
+def test_both_sides_match_the_table_of_a_classical_problem(problem, peer):
+    row = classical.compare(problem, [peer], repeats=1)
+    assert max(row["error"], row["peers"][peer]["error"]) < 1e-8
 
 
 def test_a_wrong_answer_is_refused():
-    other = replace(PENDULUM, initial=(1.0, 0.0), end=0.5)
+    problem, other = suite.NON_STIFF[:2]
     with pytest.raises(RuntimeError, match="has the error"):
-        list(classical.compare("other", other, [("DOP853", 1e-10)], repeats=1))
+        classical.compare(problem, [], lambda: neural_ivp.solve(other.path), repeats=1)
 
 
 def test_adam_follows_the_plain_loop_from_the_same_weights():

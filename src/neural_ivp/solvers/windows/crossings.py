@@ -154,6 +154,26 @@ class CrossingSearch:
         return np.where(at_once, 0.0, root), moves[..., 0] * together
 
 
+def first_on_clock(start: Start, u: Array) -> tuple[Array, Array]:
+    """`CrossingSearch.first` for the switches that depend on time alone, which needs no path."""
+    dynamics, state = start.dynamics, start.state[..., None]
+
+    def path(members: Indices, u: Array) -> Array:
+        return state[:, members].repeat(u.shape[-1], axis=-1)
+
+    if not dynamics.clock_is_linear:
+        search = CrossingSearch(start, dynamics.timed, path, 0 * start.state)
+        return search.first(u, state.repeat(len(u), axis=-1))
+    assert start.branches is not None
+    values = dynamics.switches(start.times(u[[0, -1]]), state.repeat(2, axis=-1), start.branches)
+    lower, upper = dynamics.bounds(start.branches[..., 0])
+    slopes = (values[..., 1] - values[..., 0]) * dynamics.timed[:, None] / 2
+    each = (np.where(slopes > 0, upper, lower) - values[..., 0]) / slopes
+    each = np.where((slopes != 0) & (each <= 2 + 1e-14), np.maximum(each, 0.0), np.inf)
+    at = each.min(axis=0)
+    return at, np.where(np.isfinite(each) & (each <= at * (1 + 1e-14)), np.sign(slopes), 0.0)
+
+
 def _bend(margins: Array, u: Array) -> Array:
     """For each cell, the second derivative times the square of its width, where that is convex."""
     widths = u[..., 1:] - u[..., :-1]

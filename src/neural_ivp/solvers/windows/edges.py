@@ -6,7 +6,7 @@ from neural_ivp._arrays import Array, Indices, Mask
 from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.solvers.windows.control import Review
-from neural_ivp.solvers.windows.crossings import CrossingSearch
+from neural_ivp.solvers.windows.crossings import CrossingSearch, first_on_clock
 from neural_ivp.solvers.windows.endings import Endings
 from neural_ivp.solvers.windows.front import Front
 from neural_ivp.solvers.windows.transitions import Transition
@@ -75,16 +75,12 @@ class Edges:
         branches = front.branches[:, members, None]
         start = Start(self._dynamics.take(members), time, tau, state, branches, state)
 
-        def path(which: Indices, u: Array) -> Array:
-            return state[:, which, None].repeat(u.shape[-1], axis=-1)
-
-        search = CrossingSearch(start, self._dynamics.timed, path, 0 * state)
-        at, moves = search.first(self._u, path(np.arange(len(members)), self._u))
-        reached = _tidy(time + tau * np.minimum(at, 2.0), tau)
+        at, moves = first_on_clock(start, self._u)
+        reached = _tidy(time + tau * np.minimum(at, 2.0))
         last = sign * (front.end - reached) <= _resolution(reached, tau)
         front.clock_at[members] = np.where(last, front.end, reached)
         front.clock_moves[:, members] = moves
-        here = members[moves.any(axis=0) & (sign * (reached - time) <= _resolution(time, 0 * tau))]
+        here = members[moves.any(axis=0) & (sign * (reached - time) <= _resolution(time))]
         front.clock_at[here] = front.time[here]
         self.arrive(front, here)
         return len(here) > 0
@@ -133,7 +129,7 @@ class Edges:
         if self._plain:
             return
         time, sign = front.time[members], front.direction
-        near = _resolution(time, 0 * time)
+        near = _resolution(time)
         scheduled = self._schedules[sign][front.due[members]]
         crossing, clock, due = (
             sign * (at - time) <= near
@@ -173,12 +169,12 @@ class Edges:
         transition.run(moves, events, self._endings)
 
 
-def _resolution(time: Array, tau: Array) -> Array:
+def _resolution(time: Array, tau: Array | float = 0.0) -> Array:
     """The least span of time that a window can tell from none."""
     return np.maximum(2e-14 * np.abs(tau), 8 * np.spacing(np.abs(time)))
 
 
-def _tidy(times: Array, tau: Array) -> Array:
+def _tidy(times: Array) -> Array:
     """Prefer a short decimal that lies within rounding, since t > 0.3 switches at exactly 0.3."""
     short = np.array([float(f"{time:.13g}") for time in times])
-    return np.where(np.abs(short - times) <= 4 * np.spacing(np.abs(times) + 0 * tau), short, times)
+    return np.where(np.abs(short - times) <= 4 * np.spacing(np.abs(times)), short, times)
