@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
-from neural_ivp.config.settings import Settings
+from neural_ivp.config.settings import ACTIVATIONS, Settings
 from neural_ivp.networks.coupled import Architecture, CoupledNetworks
 from neural_ivp.networks.initialisation import initialise
 from neural_ivp.solvers.grid import TimeGrid
@@ -114,10 +114,11 @@ def weakness(least_defect: float, settings: Settings) -> Miss | None:
     """Say so if the hidden layers, not the problem, limit the accuracy."""
     if least_defect < max(1e-11, 1e-3 * settings.tolerance):
         return None
+    kinked = settings.activation == "laplacelu" or settings.activation not in ACTIVATIONS
     remedies = [
         remedy
         for remedy, applies in (
-            ("a smooth activation (sechlu)", settings.activation == "laplacelu"),
+            ("a smooth activation (sechlu)", kinked),
             ("a wider network (width=64)", settings.width < 64),
             ("a larger activation.rho (1)", settings.rho < 1),
             ("a smaller activation.rho (1)", settings.rho > 1),
