@@ -35,8 +35,8 @@ def read_archive(path: PathLike, kind: str, version: int) -> dict[str, Any]:
         content = torch.load(buffer, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
         raise InputError(
-            f"{path}: this holds objects other than tensors and plain data. Opening them could run "
-            f"code, so it is not read as a {kind}."
+            f"{path}: this is not a {kind}: it holds objects other than tensors and plain data, "
+            "and opening them could run code."
         ) from None
     except Exception:  # each layer of the format has its own exceptions for broken input
         raise InputError(f"{path}: this is damaged, or is not a {kind}.") from None
