@@ -22,6 +22,7 @@ from neural_ivp.analysis.trace import Piece, Trace, TraceBuilder
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _UNDERFLOW = 1e-305  # float64 holds nothing much smaller to its usual relative accuracy
+_SLIGHT_LEAK = 10 * _EPSILON  # the quick trace leaves less than this to its margin for rounding
 _LINEAR = 1e-10  # below this relative size, an error's square is lost in rounding
 _LOST = 1e6  # times the solution's size. No such error shrinks back within a tolerance
 
@@ -169,7 +170,8 @@ class _ErrorEquation:
         steps = block.steps[:, None]
         defect = block.force @ rule.integrals[0].T * steps - (states[..., 1:] - states[..., :1])
         forcing[:, 0] = defect @ rule.derivative / steps
-        stride = 1 if self.care.thorough or block.stiff.any() else 4
+        # Held between a few nodes, the noise would leak from very stiff directions into slow ones.
+        stride = 1 if self.care.thorough or block.reach.max() > 1e5 else rule.size // 4
         t, y = (part[..., stride // 2 :: stride] for part in block.at_nodes[:2])
         noise = block.dynamics.roundings(t, y, self.care.roundings, block.branches)
         if not np.isfinite(noise.sum()):
@@ -231,9 +233,7 @@ class _ErrorEquation:
             noise = 10 * floor + 3 * block.effect(force)
             coarse = (leak > allowed[0] + noise) | (wiggle > allowed[1] + 10 * noise)
         # Where no digit is left, all that matters is that the error is seen to be large.
-        coarse &= (
-            (peaks > 0) & ((size < 0.1 * peaks) | (leak > 0.1 * size)) & (size < _LOST * peaks)
-        )
+        coarse &= (size < 0.1 * peaks) | ((leak > 0.1 * size) & (size < _LOST * peaks))
         return leak, wiggle + 5 * last * decay, np.where(coarse.any(axis=0), 3, 1)
 
     def _doubts(self, flow: Flow, response: Array, leak: Array) -> Array:
@@ -256,7 +256,7 @@ class _ErrorEquation:
         if self.care.thorough or (size > _LINEAR * _largest_in_run(block.peaks, block.run)).any():
             forcing = np.zeros((len(driven), count + 1, *block.force.shape[1:]))
             forcing[:, -1] = _remainder(block, error[..., 1:])
-        elif not (start.any() or kicks.any()):
+        elif not start.any() and (leak <= _SLIGHT_LEAK * block.peaks).all():
             return np.zeros((len(leak), count + 1, *error.shape[1:]))
         flow.accuracy = max(flow.accuracy, 1e-4)
         return flow.evolve(start, forcing, kicks)
