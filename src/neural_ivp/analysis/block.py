@@ -8,6 +8,7 @@ from neural_ivp._arrays import Array, Mask
 from neural_ivp.analysis.coupling import Coupling
 from neural_ivp.analysis.path import Indices, Panels, Path
 
+_EPSILON = float(np.finfo(np.float64).eps)
 _LEAST_SCALE = 1e-150  # for a component that is zero, and that nothing drives
 
 
@@ -105,6 +106,14 @@ class Block:
     def peaks(self) -> Array:
         """The largest value of each component: (state, panels)."""
         return np.asarray(np.abs(self.sampled).max(axis=-1))
+
+    @cached_property
+    def noise(self) -> Array:
+        """About the rounding of the networks' values, whose weights cancel: (state, panels)."""
+        path, segment, count = self.path, self.panels.segment, self.coupling.count
+        weights = np.abs(path.bundle.layers[path.window[segment]]).sum(axis=-1)
+        positions = _EPSILON * weights.reshape(len(self), count, -1).max(axis=-1).T
+        return np.vstack((positions, 4 * positions[self.layout.second] / path.lengths[segment]))
 
     @cached_property
     def drives(self) -> Array:

@@ -12,6 +12,7 @@ from neural_ivp.problem import Problem
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _SAMPLES = 512
+_DEEP = 1e-45  # of a peak: an error this small has followed its coordinate down
 _DOMINANT = 100.0  # times the rounding that any formula for the same force would have
 
 
@@ -46,7 +47,7 @@ def diagnose(
     """For a trajectory of windows, each of which met its own target."""
     miss = (
         obstacle(problem, estimate)
-        or _underflow(problem, estimate)
+        or _underflow(problem, estimate, tolerance)
         or _noisy_force(problem, trajectory, estimate, tolerance)
     )
     if miss:
@@ -82,21 +83,20 @@ def _ends_at_jump(trajectory: Trajectory, estimate: Estimate) -> bool:
     return bool((np.abs(np.searchsorted(estimate.times, events)[:, None] - places) <= 3).any())
 
 
-def _underflow(problem: Problem, estimate: Estimate) -> Miss | None:
-    """A coordinate that sinks out of float64's range, and whose error then grows back."""
-    sizes = coordinate_sizes(problem, estimate.positions)
+def _underflow(problem: Problem, estimate: Estimate, tolerance: float) -> Miss | None:
+    """A coordinate that sinks far below its peak, and whose error then grows back."""
     valid = (estimate.valid[0] <= estimate.times) & (estimate.times <= estimate.valid[1])
-    peaks = sizes[:, valid].max(axis=1, initial=0.0)
-    sunk = (peaks > 1e-200) & ((sizes[:, valid] < 1e-240).sum(axis=1) > 3)
-    sunk &= ~(estimate.errors.max(axis=1) <= 1e-12 * peaks)
-    sunk &= np.array(problem.initial[: len(sizes)]) != 0
+    near = np.convolve(valid, np.ones(5), "same") > 0
+    peaks = coordinate_sizes(problem, estimate.positions[:, valid]).max(axis=1, initial=0.0)
+    sunk = (estimate.errors[:, valid] < _DEEP * peaks[:, None]).any(axis=1)
+    sunk &= ~(estimate.errors[:, near].max(axis=1, initial=0.0) < 1e-3 * tolerance * peaks)
+    sunk &= np.array(problem.initial[: len(peaks)]) != 0
     if not sunk.any():
         return None
-    name = problem.coordinates[int(sunk.argmax())]
     return Miss(
         "underflow",
-        f"{name} falls below the range of float64, and what grows back from there is unknown. "
-        "Solve for its logarithm instead.",
+        f"{problem.coordinates[int(sunk.argmax())]} falls so far below its peak that its digits "
+        "are lost, and what grows back from there is unknown. Solve for its logarithm instead.",
     )
 
 

@@ -131,8 +131,8 @@ class _ErrorEquation:
         """None if the block has gone back to be refined."""
         if findings := probe(block):
             sizes = self.path.sizes[block.layout.driven][:, block.member]
-            found = (findings.impulse > 1e-5 * self.tolerance * sizes).any(axis=0)
-            if sweep.refine(block, np.where(found & ~findings.undecided, 4, 1)):
+            found = (findings.impulse > 1e-4 * self.tolerance * sizes).any(axis=0)
+            if sweep.refine(block, np.where(found & ~findings.undecided, 8, 1)):
                 return None
             block.hidden = findings.impulse
             block.unresolved |= findings.undecided
@@ -210,7 +210,7 @@ class _ErrorEquation:
     def _resolution(self, block: Block, response: Array, forcing: Array) -> tuple[Array, ...]:
         """The collocation's own error, from the tails of Legendre series: (state, panels).
 
-        Returns what leaks into later panels, what blurs e within each, and the parts to cut it into.
+        Returns what leaks into later panels, what blurs e within each, and each one's parts.
         """
         rule, error, thorough = block.rule, response[:, 0], self.care.thorough
         floor = _EPSILON * block.peaks
@@ -230,10 +230,11 @@ class _ErrorEquation:
         coarse = (leak > allowed[0]) | (wiggle > allowed[1])
         if coarse.any():  # shorter panels don't cure noise
             force = np.abs(forcing[:, self.roundings]).max(axis=1) @ rule.weights
-            noise = 10 * floor + 3 * block.effect(force)
+            noise = 10 * floor + block.noise + 3 * block.effect(force)
             coarse = (leak > allowed[0] + noise) | (wiggle > allowed[1] + 10 * noise)
         # Where no digit is left, all that matters is that the error is seen to be large.
-        coarse &= (size < 0.1 * peaks) | ((leak > 0.1 * size) & (size < _LOST * peaks))
+        lost = size > np.maximum(0.1 * block.peaks, 1e4 * slight)
+        coarse &= ~lost | ((leak > 0.2 * size) & (size < _LOST * peaks))
         return leak, wiggle + 5 * last * decay, np.where(coarse.any(axis=0), 3, 1)
 
     def _doubts(self, flow: Flow, response: Array, leak: Array) -> Array:

@@ -103,7 +103,11 @@ class _Search:
         values = (self.watched or type(dynamics).force)(dynamics, t, y, branches)
         excess = np.abs(values - expected) - self.seen[:, panels, None]
         if self.watched is None:
-            excess -= 10 * dynamics.rounding(t, y, branches)
+            slack = (block.noise + 1e-13 * block.peaks)[:, panels, None]
+            jacobian = np.nan_to_num(np.abs(dynamics.jacobian(t, y, branches)), posinf=0.0)
+            excess -= 10 * dynamics.rounding(t, y, branches) + block.coupling.multiply(
+                jacobian, slack
+            )
         excess = np.nan_to_num(excess, posinf=0.0).clip(0.0)
         if self.watched is None and branches is not None:
             margin, upwards = margins(block, panels, t, y)
