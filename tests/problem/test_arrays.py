@@ -77,6 +77,12 @@ def test_indexed_equations_with_algebraic_ends():
     assert_allclose(force(problem), [0, 5, -3, 1])
 
 
+def test_parameter_may_list_the_edges_of_a_network():
+    edges = {"edges": [[1, 0], [0, 1]]}
+    problem = read(["x'[e[0]] = x[e[1]] for e in edges"], parameters=edges, initial={"x": [2, 3]})
+    assert force(problem).tolist() == [3, 2]
+
+
 def test_elements_are_named_in_row_major_order():
     problem = read(["z'' = 1j*z"], initial={"z": [[1, 2]], "z'": 0})
     assert problem.coordinates == ("z_re[0][0]", "z_im[0][0]", "z_re[0][1]", "z_im[0][1]")

@@ -66,7 +66,7 @@ def check_real(formula, point, start=1.5):
     assert force[0] == pytest.approx(expected(*at), rel=1e-11, abs=1e-12), formula
     found = [*jacobian[0], dynamics.parameter_jacobian(0.45, point, ["k"])[0, 0]]
     assert_allclose(found, slopes, rtol=1e-5, atol=1e-7 * (1 + abs(force[0])), err_msg=formula)
-    assert dynamics.force(0.45, point, dynamics.sides(0.45, point))[0] == force[0]
+    assert dynamics.force(0.45, point, dynamics.branches(0.45, point))[0] == force[0]
 
     y = torch.tensor(point, dtype=torch.float64, requires_grad=True)
     value = dynamics.force(0.45, y)[0] + 0 * y.sum()

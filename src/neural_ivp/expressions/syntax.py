@@ -102,10 +102,8 @@ def parse(text: str) -> Formula:
     trees = [_tree(" ".join(side)) for side in sides]
     tail = [_tree(f"[[] {' '.join(loops)}]")] if loops else []
     generators = [loop for tree in tail for loop in getattr(tree, "generators", ())]
-    sizing = [part for tree in trees + tail for part in _sizing_parts(tree, words)]
-    return Formula(
-        tuple(trees), generators, words, _names(trees + tail, words), _names(sizing, words)
-    )
+    sizing = _sizing(trees + tail, words)
+    return Formula(tuple(trees), generators, words, _names(trees + tail, words), sizing)
 
 
 def split_derivative(word: str, known: Container[str]) -> tuple[str, int]:
@@ -197,6 +195,8 @@ def _check_neighbours(left: _Token, right: _Token) -> None:
     a, b = left.text, right.text
     if left.kind == right.kind == "number":
         raise InputError(f"{a} and {b} have no sign between them. Write numbers like 1234.5.")
+    if a == "%" and b in ("*", "/", ")"):
+        raise InputError("% is the remainder. Write a percentage as a fraction.")
     if left.ends_a_value and right.is_word:
         if b in ("if", "else"):
             raise InputError("there is no if or else. Write where(condition, a, b).")
@@ -223,6 +223,16 @@ def _tree(source: str) -> ast.expr:
 
 def _called(node: ast.AST, words: Words) -> object:
     return words.get(getattr(node.func, "id", "")) if isinstance(node, ast.Call) else None
+
+
+def _sizing(trees: list[ast.expr], words: Words) -> frozenset[str]:
+    """What a loop runs over counts too, if the loop's name does."""
+    names = _names([part for tree in trees for part in _sizing_parts(tree, words)], words)
+    nodes = (node for tree in trees if names for node in ast.walk(tree))
+    for loop in reversed([node for node in nodes if isinstance(node, ast.comprehension)]):
+        if _names([loop.target], words) & names:
+            names |= _names([loop.iter], words)
+    return names
 
 
 def _sizing_parts(tree: ast.expr, words: Words) -> Iterator[ast.expr]:

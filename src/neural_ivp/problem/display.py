@@ -7,6 +7,7 @@ from neural_ivp.problem.equations import Equations
 from neural_ivp.problem.model import Model
 
 _LONGEST = 2000  # characters in one equation
+_MOST_CUT = 20  # after so many equations that are longer, the rest are only counted
 
 
 def equations_text(model: Model, equations: Equations) -> tuple[str, ...]:
@@ -21,7 +22,15 @@ def equations_text(model: Model, equations: Equations) -> tuple[str, ...]:
         return primed(suffixed(q.name, part), q.order)
 
     if equations.is_constrained or len(unknowns) > len(equations.blocks):
-        return tuple(f"{formula_text(r.node, name, _LONGEST)} = 0" for r in equations.residuals)
-    unknowns.sort(key=lambda q: equations.index[q._replace(order=0)])
-    motion = equations.motion
-    return tuple(f"{name(q)} = {formula_text(motion.value(q), name, _LONGEST)}" for q in unknowns)
+        rows = [("", residual.node, " = 0") for residual in equations.residuals]
+    else:
+        unknowns.sort(key=lambda q: equations.index[q._replace(order=0)])
+        rows = [(f"{name(q)} = ", equations.motion.value(q), "") for q in unknowns]
+    lines, cut = [], 0
+    for before, node, after in rows:
+        if cut == _MOST_CUT:
+            return (*lines, f"… and {len(rows) - len(lines)} more")
+        text = formula_text(node, name, _LONGEST)
+        lines.append(before + text + after)
+        cut += text.endswith("…")
+    return tuple(lines)

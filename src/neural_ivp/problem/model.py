@@ -20,7 +20,7 @@ from neural_ivp.problem.inputs import Input
 Texts = tuple[tuple[str, str], ...]
 """Names, each with a formula."""
 
-_ADVICE = "Give a constant under parameters, or a coordinate's start under initial."
+_ADVICE = "Give a constant under parameters, a formula under let, or a start under initial."
 
 
 class EventText(NamedTuple):
