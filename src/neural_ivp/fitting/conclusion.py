@@ -209,7 +209,7 @@ def _variances(measurements: Measurements, residuals: Array, left: Array) -> tup
     squares = measurements.by_column(residuals**2)
     pooled = squares.sum() / freedom.sum() if freedom.sum() > 0.5 else math.nan
     if len(freedom) > 1 and freedom.min() > 2 and pooled > (1e-7 * measurements.size) ** 2:
-        bartlett = freedom @ np.log(pooled * freedom / squares)
+        bartlett = float(freedom @ np.log(pooled * freedom / squares))
         if diagnostics.chi_square_tail(len(freedom) - 1, bartlett) < diagnostics.UNLIKELY:
             return (squares / freedom)[measurements.column], True
     return np.full(len(measurements), pooled), False

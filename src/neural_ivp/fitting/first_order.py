@@ -33,9 +33,9 @@ class FirstOrderWithData(FirstOrder):
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         problem, judge = self.problem, self.judge
         assert problem.data is not None
+        self._present = problem  # with the unknowns as they now are
         self.judge = lambda trajectory, problem=None: judge(trajectory, self._present)
         self._measurements = measurements = Measurements(problem)
-        self._present = problem  # with the unknowns as they now are
         self._transform = Transform.of(Variation(problem, problem.unknowns))
         self._u = self._tensor(self._transform.guess).requires_grad_()
         self._measured = self._tensor(measurements.values)[:, None]

@@ -196,7 +196,7 @@ class Multistart:
         """Where the sign of a constant is immaterial, as for ω in ω², keep that of its guess."""
         transform = best.transform
         flipped = transform.constants & (best.u * transform.guess < 0)
-        singly = np.diag(flipped)[flipped] if flipped.sum() > 1 else []
+        singly = list(np.diag(flipped)[flipped]) if flipped.sum() > 1 else []
         for which in [flipped, *singly] if flipped.any() else []:
             u = np.where(which, np.copysign(best.u, transform.guess), best.u)
             if (u == best.u).all():

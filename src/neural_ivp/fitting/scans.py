@@ -4,6 +4,7 @@ Each point of a scan is scored by the sum of squares that a short linearised ste
 allows for wrong guesses of the other unknowns at no further cost.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -43,6 +44,11 @@ def scan_decades(
         for factor in (0.1, 10.0):
             factors = np.where(scaled, factor, 1.0)
             starts += yield from _along_decades(transform, measurements, factors, attempts)
+    # Two that are off in opposite ways can hide each other.
+    for up, down in itertools.permutations(np.diag(which)[which], 2):
+        if not starts:
+            factors = np.where(up, 10.0, np.where(down, 0.1, 1.0))
+            starts += yield from _along_decades(transform, measurements, factors, attempts)
     return sorted(starts, key=lambda start: start.score)
 
 
@@ -50,7 +56,7 @@ def _along_decades(
     transform: Transform, measurements: Measurements, factors: Array, attempts: int
 ) -> Requests[list[Start]]:
     """Rescale again and again, until the constants have had an effect and lost it."""
-    starts, growing = list[Start](), factors.max() > 1
+    starts, growing = list[Start](), factors.min() >= 1
     for _ in range(_DECADES):
         transform = transform.rescaled(factors)
         values = transform.values(transform.guess)
