@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import torch
+from lightning.pytorch import Trainer
 
 import neural_ivp
 from neural_ivp.networks.activations import ACTIVATIONS, activation_of
@@ -87,3 +88,23 @@ def test_unusable_formula_is_refused_with_the_reason(activation, said):
 def test_xavier_is_refused_where_it_would_divide_by_zero():
     with pytest.raises(neural_ivp.InputError, match="slope at u = 0"):
         neural_ivp.solve("harmonic", activation={"formula": "u*tanh(u)"}, init="xavier")
+
+
+def test_formula_is_traced_whole_by_the_compiler():
+    activation = activation_of("cdf(u) = where(u > 0, 1 - exp(-u), 0)")
+    expected = activation(U)
+    traced = torch.compile(lambda u: activation(u), backend="eager", fullgraph=True)
+    assert all(map(torch.equal, traced(U), expected))
+
+
+def test_checkpoint_carries_the_formula(tmp_path):
+    system = neural_ivp.System(
+        "harmonic", optimiser="adam", width=8, activation={"formula": "u*tanh(u)"}
+    )
+    trainer = Trainer(
+        max_epochs=3, logger=False, enable_checkpointing=False, enable_progress_bar=False
+    )
+    trainer.fit(system, neural_ivp.TimeGridDataModule(N_T=16))
+    trainer.save_checkpoint(tmp_path / "last.ckpt")
+    t = torch.linspace(0, 1, 5, dtype=torch.float64)
+    assert torch.equal(neural_ivp.System.load_from_checkpoint(tmp_path / "last.ckpt")(t), system(t))
