@@ -22,7 +22,8 @@ _COMMAND_ONLY = ("sweeps", "cluster", "resume", "problem", "hydra")
 
 def prepare(source: Source, options: Mapping[str, Any]) -> tuple[Problem, Settings]:
     """Read the problem, apply the edits under `system`, and compose the other options."""
-    edits, others = {}, {}
+    edits: Config = {}
+    others: Config = {}
     for key, value in options.items():
         group = key.partition(".")[0]
         if group in ("experiment", "logger"):
