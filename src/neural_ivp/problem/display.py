@@ -1,6 +1,7 @@
 """The equations of motion as text."""
 
 from neural_ivp.expressions.graph import Variable
+from neural_ivp.expressions.operations import TINY
 from neural_ivp.expressions.printing import formula_text
 from neural_ivp.expressions.syntax import primed, stem, suffixed
 from neural_ivp.problem.equations import Equations
@@ -30,7 +31,8 @@ def equations_text(model: Model, equations: Equations) -> tuple[str, ...]:
     for before, node, after in rows:
         if cut == _MOST_CUT:
             return (*lines, f"… and {len(rows) - len(lines)} more")
-        text = formula_text(node, name, _LONGEST)
+        # The guard that keeps a length's derivative finite is no part of the physics.
+        text = formula_text(node, name, _LONGEST).replace(f" + {TINY}", "")
         lines.append(before + text + after)
         cut += text.endswith("…")
     return tuple(lines)
