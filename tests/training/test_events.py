@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import j0
 
 import neural_ivp
 
@@ -107,8 +108,6 @@ def test_a_relay_slides_along_a_moving_surface_until_it_cannot_keep_up():
 
 
 def test_bessels_equation_is_solved_from_its_singular_point():
-    from scipy.special import j0
-
     solution = solve("y'' + y'/r + y = 0", {"y": 1, "y'": 0}, [0, 30], variable="r")
     r = np.linspace(0, 30, 300)
     assert solution.status == "converged"

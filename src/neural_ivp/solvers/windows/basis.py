@@ -78,7 +78,7 @@ class Basis:
     def quadrature(self) -> Array:
         """Weights at `s` for the mean over a window."""
         degrees = np.arange(0, self.to_series.shape[1], 2)
-        return self.to_series[:, ::2] @ (1 / (1 - degrees**2))
+        return np.asarray(self.to_series[:, ::2] @ (1 / (1 - degrees**2)))
 
 
 @lru_cache(maxsize=16)

@@ -71,7 +71,8 @@ class Control:
         factor = np.where(telling, np.minimum(factor, by_defect), factor)
         factor = np.maximum(factor, np.minimum(by_defect, 1.0))
         steps = (_STIFF_STEPS if stiff else _PICARD_STEPS) / window.steps
-        factor = np.minimum(factor, steps**1.3)
+        # Steps that never settle on a window that is good are following a component of mere noise.
+        factor = np.minimum(factor, np.where(window.converged | telling, steps**1.3, 1.2))
         growth = self._growth(window, parts, acceptable) / self._strictness.growth
         factor = np.minimum(factor, 1 / np.maximum(growth, 1e-3))
         acceptable &= growth <= 1.3

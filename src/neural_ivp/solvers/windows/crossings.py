@@ -7,14 +7,8 @@ import numpy as np
 
 from neural_ivp._arrays import Array, Indices, Mask
 from neural_ivp.solvers.windows.enclosure import DEPTH, discs, divide
+from neural_ivp.solvers.windows.roots import APPROACH, last_root
 from neural_ivp.solvers.windows.window import Start
-
-# Fractions of the way to a point that is known to lie beyond a switch: a path that starts on one
-# may be on its inner side for only a moment.
-_APPROACH = np.concatenate(([0.0], 3.0 ** np.arange(-26, -2), np.linspace(1 / 16, 1, 16)))
-# Offsets from the secant's guess, in widths of the bracket.
-_AROUND = np.concatenate((-(8.0 ** -np.arange(1, 13)), 8.0 ** -np.arange(1, 13)))
-_EVEN = np.linspace(0, 1, 9)
 
 
 @dataclass
@@ -103,13 +97,13 @@ class CrossingSearch:
         return near[:, 1:] | near[:, :-1]
 
     def _locate(self, members: Indices, beyond: Array, slack: Array) -> tuple[Array, Array]:
-        """Narrow down the zero before `beyond`, by samples that crowd round the secant's guess."""
-        start, each = self.start.take(members), np.arange(len(members))
+        """The crossing before `beyond`, and the moves of the switches that are crossed there."""
+        start = self.start.take(members)
 
         def sample(u: Array) -> Array:
             return self._values(start, start.times(u), self.path(members, u))
 
-        u = beyond[:, None] * _APPROACH
+        u = beyond[:, None] * APPROACH
         values, lower, upper = sample(u), self._lower[:, members], self._upper[:, members]
         moves = 1.0 * (values[..., -1:] > upper + slack / 2) - (
             values[..., -1:] < lower - slack / 2
@@ -119,39 +113,12 @@ class CrossingSearch:
         def margins(values: Array) -> Array:
             return np.where((moves == 0) | np.isnan(values), np.inf, moves * (bound - values))
 
-        inside = (first := margins(values)).min(axis=0) > 0
-        last = np.minimum(len(_APPROACH) - 1 - inside[:, ::-1].argmax(axis=1), len(_APPROACH) - 2)
-        last *= inside.any(axis=1)
-        each_margin, drop = first, None
-        for _ in range(DEPTH + 6):
-            low, high = u[each, last], u[each, last + 1]
-            before, after = each_margin[:, each, last], each_margin[:, each, last + 1]
-            a, b = before.min(axis=0), after.min(axis=0)
-            share = np.where((a > 0) & np.isfinite(a - b), a / (a - b), 0.5 * (a > 0))
-            guess, width = low + share * (high - low), high - low
-            drop = a - b if drop is None else drop
-            smooth = (a - b <= 1e-4 * drop) & (width < 1e-8 * beyond)
-            exhausted = (
-                np.abs(start.tau) * width
-                <= 2 * np.spacing(np.abs(start.times(high[:, None])))[:, 0]
-            )
-            if (smooth | exhausted | (a <= 0) | (width < 1e-15 * beyond)).all():
-                break
-            u = np.concatenate(
-                (low[:, None] + width[:, None] * _EVEN, guess[:, None] + width[:, None] * _AROUND),
-                1,
-            )
-            u = np.sort(np.minimum(np.maximum(u, low[:, None]), high[:, None]), axis=1)
-            each_margin = margins(sample(u))
-            last = (each_margin[..., 1:].min(axis=0) <= 0).argmax(axis=1)
-        # Across a jump of the switch's own, as at a pole, the far side of the bracket is taken.
-        root = np.where(smooth | (a <= 0) | (a - b < 1e-4 * drop), guess, high)
-        noise = self._noise[:, members, 0]
-        together = (
-            np.fmin(before + share * (after - before), np.where(after == b, 0, np.inf)) <= noise
-        )
-        at_once = (first[..., 0] <= noise).any(axis=0) & (root < 1e-9)
-        return np.where(at_once, 0.0, root), moves[..., 0] * together
+        resolution = 2 * np.spacing(np.abs(start.time + start.tau * beyond)) / np.abs(start.tau)
+        first, noise = margins(values), self._noise[:, members, 0]
+        root = last_root(lambda u: margins(sample(u)), u, first, resolution)
+        at_once = (first[..., 0] <= noise).any(axis=0) & (root.u < 1e-9)
+        # Switches on one surface, such as the two of sign(x), are crossed together.
+        return np.where(at_once, 0.0, root.u), moves[..., 0] * (root.margins <= noise)
 
 
 def first_on_clock(start: Start, u: Array) -> tuple[Array, Array]:
@@ -186,4 +153,5 @@ def _bend(margins: Array, u: Array) -> Array:
 def _dips(margins: Array, u: Array) -> Mask:
     """Cells in which a parabola through the samples comes near to zero, with a fourfold reserve."""
     left, right, bend = margins[..., :-1], margins[..., 1:], _bend(margins, u)
-    return ((np.minimum(left, right) < bend / 2) & (np.abs(right - left) < 2 * bend)).any(axis=0)
+    near = (np.minimum(left, right) < bend / 2) & (np.abs(right - left) < 2 * bend)
+    return np.asarray(near.any(axis=0))

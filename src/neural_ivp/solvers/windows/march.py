@@ -194,7 +194,7 @@ class March:
             front.stiff[refused] |= (front.refusals[refused] == 3) & ~window.converged[~accepted]
             finite = np.isfinite(window.state).all(axis=(0, 2))
             undefined = np.isnan(window.force[..., 1:]).any(axis=(0, 2)) | ~finite
-            front.undefined[refused] = undefined[~accepted]
+            front.undefined[refused] = np.asarray(undefined)[~accepted]
         if accepted.any():
             accepted = accepted & ~self._edges.cut_short(front, members, ends, window, review)
         if accepted.any():
@@ -207,10 +207,10 @@ class March:
         self, front: Front, members: Indices, ends: Array, window: Window, accepted: Mask
     ) -> None:
         layers, state = window.output_layers()
-        peaks, floors = window.peaks, window.start.floors
+        peaks = window.peaks
         if not accepted.all():
             members, ends, layers = members[accepted], ends[accepted], layers[accepted]
-            state, peaks, floors = state[:, accepted], peaks[:, accepted], floors[:, accepted]
+            state, peaks = state[:, accepted], peaks[:, accepted]
         front.log.append((members, ends, layers, front.branches[:, members].T))
         front.time[members], front.state[:, members] = ends, state
         front.windows[members] += 1
@@ -218,7 +218,8 @@ class March:
         front.active[members] = ends != front.end
         self.peaks[:, members] = np.maximum(self.peaks[:, members], peaks)
         front.recent_peaks[1][:, members] = np.maximum(front.recent_peaks[1][:, members], peaks)
-        self.clipped[members] |= ((peaks > 0) & (peaks < floors)).any(axis=0)
+        sunk = peaks < self.strictness.depth * self.peaks[:, members]
+        self.clipped[members] |= (sunk & (peaks > 0)).any(axis=0)
         self._edges.arrive(front, members)
 
     def _end_if_stuck(self, front: Front, members: Indices) -> None:

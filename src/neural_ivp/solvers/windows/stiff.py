@@ -83,7 +83,7 @@ class Stiff:
 
     def _undisturbed(self, residual: Array, entries: Array) -> Mask:
         """Components that nothing moves. The factorisation's rounding must not move them either."""
-        still, acting = ~residual.any(axis=1), entries.any(axis=1)
+        still, acting = np.count_nonzero(residual, axis=1) == 0, entries.any(axis=1)
         rows, columns = self._sparsity.rows[acting], self._sparsity.columns[acting]
         while (woken := still[rows] & ~still[columns]).any():
             still[rows[woken]] = False

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_ivp._arrays import Array
+from neural_ivp._arrays import Array, Mask
 from neural_ivp._causes import Miss
 from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.layout import Layout
@@ -104,7 +104,7 @@ class Transition:
                 halves = np.where(moves, np.minimum(before, after), 0.0) + 0.5
                 self._branches = np.where(surface[:, None, None], halves, after)
 
-    def _follow_jumps(self, earlier: Array, settled: Array) -> None:
+    def _follow_jumps(self, earlier: Array, settled: Mask) -> None:
         """A switch whose value has jumped with another's branch, as t % 24 does, may change too."""
         if len(earlier) == settled.sum():
             return
