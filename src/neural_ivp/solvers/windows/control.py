@@ -14,7 +14,7 @@ from neural_ivp.solvers.windows.window import Window
 HEADROOM = 8.0  # a window's target is at least this many times the hidden layers' floor
 _GROWING, _SHRINKING = 14, 14  # a defect varies as a power of the length between these two
 _PICARD_STEPS, _STIFF_STEPS = 42, 14  # that a window should take at most
-_STIFF_ABOVE, _PICARD_BELOW = 3.0, 10.0  # of a window's length times its fastest rate
+_STIFF_ABOVE, _PICARD_BELOW = 3.0, 18.0  # of a window's length times its fastest rate
 
 
 @dataclass(frozen=True)
@@ -65,14 +65,16 @@ class Control:
         tail = np.maximum(window.tail(0.5), 1e-17)
         smooth = tail < max(target, 1e-12)
         factor = _room(tail, target, window.coefficients[0].shape[-1] - window.unused)
-        # Near the floor the defect no longer falls with the length, and says nothing of it.
-        telling = defect > HEADROOM * self._floor + 0.1 * target
+        # A defect at the floor, or as large as the tail, is noise and says nothing of the length.
+        telling = (defect > HEADROOM * self._floor + 0.1 * target) & (tail > 100 * defect)
         by_defect = 0.93 * ratio ** (1 / _GROWING)
         factor = np.where(telling, np.minimum(factor, by_defect), factor)
         factor = np.maximum(factor, np.minimum(by_defect, 1.0))
         steps = (_STIFF_STEPS if stiff else _PICARD_STEPS) / window.steps
         # Steps that never settle on a window that is good are following a component of mere noise.
-        factor = np.minimum(factor, np.where(window.converged | telling, steps**1.3, 1.2))
+        factor = np.minimum(
+            factor, np.where(window.converged | (defect > 0.1 * target), steps**1.3, 1.2)
+        )
         growth = self._growth(window, parts, acceptable) / self._strictness.growth
         factor = np.minimum(factor, 1 / np.maximum(growth, 1e-3))
         acceptable &= growth <= 1.3
@@ -160,7 +162,7 @@ class Control:
             if stiff:
                 eased = rate * following[which] < _PICARD_BELOW
                 own = members[which[eased]]
-                front.length[own] = np.minimum(front.length[own], 6 / rate[eased])
+                front.length[own] = np.minimum(front.length[own], 8 / rate[eased])
             else:
                 chosen = which[rate * length[which] > _STIFF_ABOVE]
                 own = members[chosen]
