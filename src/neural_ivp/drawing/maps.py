@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from neural_ivp.drawing.axis_scales import AxisScale
 from neural_ivp.drawing.curves import Curves
-from neural_ivp.drawing.style import MISS, plain
+from neural_ivp.drawing.style import plain
+from neural_ivp.drawing.timeline import doubt
 
 _COLUMNS, _MOST_ROWS = 700, 1000  # about as many as a panel has pixels
 # Blue to green through white: the usual red would look like the mark of a miss.
@@ -50,6 +51,6 @@ def draw_map(
     axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
     axes.grid(False)
     for edge in set(curves.valid) - set(curves.trajectory.time):  # shading hardly shows on a map
-        axes.axvline(float(time(edge)), color=MISS, linewidth=1.5)
+        axes.axvline(float(time(edge)), color=doubt(curves)[0], linewidth=1.5)
     label = scale.label(plain(name)) if name else "value / largest size"
     axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.03, 1)), label=label)

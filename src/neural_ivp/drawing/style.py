@@ -137,7 +137,7 @@ def _legend_columns(labels: list[str], width: float) -> int:
     """The most columns that fit in `width` inches, judged by the labels' lengths."""
     for rows in range(1, len(labels)):
         columns = np.array_split([len(label) for label in labels], math.ceil(len(labels) / rows))
-        if sum(0.45 + 0.075 * lengths.max() for lengths in columns) <= width:
+        if sum(0.45 + 0.08 * lengths.max() for lengths in columns) <= width:
             return len(columns)
     return 1
 

@@ -31,6 +31,13 @@ def reference_line(curves: Curves) -> dict[str, Any]:
     )
 
 
+def doubt(curves: Curves) -> tuple[str, str]:
+    """The colour and label for times past `valid_until`. With verdict=local they are no miss."""
+    if curves.result.status == "converged":
+        return GREY, "within tolerance only locally"
+    return MISS, "not within tolerance"
+
+
 def is_busy(curves: Curves) -> bool:
     return len(curves.trajectory.layers) > _BUSY
 
@@ -41,7 +48,8 @@ def time_axis(curves: Curves, column: Sequence[Axes]) -> AxisScale:
     scale.apply(column[-1], "x", plain(curves.problem.variable))
     (first, last), (low, high) = curves.interval, curves.trajectory.time
     valid_from, valid_until = curves.valid
-    untrusted = {"facecolor": MISS, "alpha": 0.1, "label": "not within tolerance"}
+    colour, label = doubt(curves)
+    untrusted = {"facecolor": colour, "alpha": 0.1, "label": label}
     unsolved = {
         "facecolor": "#f4f6f8",
         "edgecolor": FAINT,
@@ -58,7 +66,7 @@ def time_axis(curves: Curves, column: Sequence[Axes]) -> AxisScale:
             if begin < end:
                 axes.axvspan(*scale([begin, end]), linewidth=0, zorder=0.8, **style)
         for edge in {valid_from, valid_until} - {low, high}:  # the shading may be too thin to see
-            axes.axvline(float(scale(edge)), color=MISS, linewidth=0.7, zorder=0.9)
+            axes.axvline(float(scale(edge)), color=colour, linewidth=0.7, zorder=0.9)
     _mark_events(curves, column, scale)
     return scale
 

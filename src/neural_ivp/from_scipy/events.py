@@ -1,6 +1,7 @@
 """SciPy's event functions as a problem's `events`."""
 
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from neural_ivp._errors import InputError
+from neural_ivp.expressions.syntax import NUMBER
 from neural_ivp.from_scipy.tracing import UserFunction
 
 _NUDGE = 1e-6  # of the interval; a step this long shows which way an event's function leaves zero
@@ -30,6 +32,8 @@ class Event:
 
     def add_to(self, document: dict[str, Any], formula: str) -> None:
         document["let"][self.level] = formula
+        if re.fullmatch(f"-?{NUMBER}", formula):  # a constant crosses nothing
+            return
         entry: dict[str, Any] = {"when": f"{self.level} {('==', '>', '<')[self.direction]} 0"}
         document["events"][self.name] = entry
         remaining = self.limit - self.at_start

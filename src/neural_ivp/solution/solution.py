@@ -13,6 +13,7 @@ from torch import Tensor
 from neural_ivp._arrays import Array
 from neural_ivp._errors import InputError
 from neural_ivp.analysis.firings import event_times
+from neural_ivp.analysis.lyapunov import spectrum
 from neural_ivp.analysis.result import Result
 from neural_ivp.analysis.sensitivity import each_alone
 from neural_ivp.config.settings import Settings
@@ -142,6 +143,10 @@ class Solution:
             quantities = find_quantities(listed, quantities)
         derivatives = each_alone(self._problem, quantities, self._trajectory, self._times(t))
         return {name: self._columns(values, t) for name, values in derivatives.items()}
+
+    def lyapunov(self) -> Array:
+        """The finite-time Lyapunov exponents over the solved interval, largest first."""
+        return spectrum(self._problem, self._trajectory)
 
     def check(self, trajectory: Source, *, tolerance: float | None = None) -> Audit:
         """Judge another integrator's result: a CSV file, or a dict of columns with `t` among them.

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from neural_ivp._arrays import Array
 from neural_ivp.drawing.axis_scales import AxisScale
 from neural_ivp.drawing.style import COLOURS, GREY, plain
-from neural_ivp.drawing.timeline import network_line, time_axis  # noqa: F401
 from neural_ivp.reporting.sampling import Samples
 
 

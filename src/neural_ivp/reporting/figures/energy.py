@@ -17,23 +17,26 @@ from neural_ivp.reporting.sampling import Samples
 def draw(samples: Samples) -> Drawing | None:
     problem, times = samples.run.problem, samples.times
     dynamics = problem.dynamics
-    if not dynamics.has_lagrangian:
+    if problem.equations.energy is None:
         return None
     states = samples.states
     energies = [dynamics.energy(times, states)]
     if samples.reference is not None:
         energies.append(dynamics.energy(times, samples.reference))
-    lagrangian = dynamics.lagrangian(times, states)
-    frozen = dynamics.lagrangian(np.full_like(times, problem.initial_time), states)
-    if not np.array_equal(lagrangian, frozen, equal_nan=True):
-        return _not_conserved(samples, energies, f"The Lagrangian depends on {problem.variable}")
+    name = "Lagrangian" if dynamics.has_lagrangian else "Hamiltonian"
+    function = dynamics.lagrangian if dynamics.has_lagrangian else dynamics.energy
+    values = function(times, states)
+    frozen = function(np.full_like(times, problem.initial_time), states)
+    if not np.array_equal(values, frozen, equal_nan=True):
+        return _not_conserved(samples, energies, f"The {name} depends on {problem.variable}")
     if "forces" in problem.document:
         return _not_conserved(samples, energies, "Generalised forces act")
     if samples.at_jumps.any():
         return _not_conserved(samples, energies, "Events change the state")
     initial = float(dynamics.energy(problem.initial_time, samples.start))
     # An energy that is zero but for rounding is no scale to measure by.
-    relative = abs(initial) > 1e-9 * np.median(np.abs(lagrangian))
+    terms = values if dynamics.has_lagrangian else dynamics.energy(times, states / 2)
+    relative = abs(initial) > 1e-9 * np.median(np.abs(terms))
     drifts = [np.abs(energy - initial) / (abs(initial) if relative else 1) for energy in energies]
     figure, (axes,) = new_figure(height=2.2, fit_labels=False)
     t, scale = time_axis(samples, [axes])(times), error_scale(*drifts)

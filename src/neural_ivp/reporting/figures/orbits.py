@@ -7,7 +7,8 @@ from neural_ivp.drawing.axis_scales import AxisScale
 from neural_ivp.drawing.coordinates import MOST_BODIES
 from neural_ivp.drawing.families import bodies
 from neural_ivp.drawing.planes import to_scale
-from neural_ivp.drawing.style import MISS, distinct_colours, legend_on_top, new_figure
+from neural_ivp.drawing.style import distinct_colours, legend_on_top, new_figure
+from neural_ivp.drawing.timeline import doubt
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.sampling import Samples
 
@@ -34,8 +35,10 @@ def draw(samples: Samples) -> Drawing | None:
         if not trusted.all():
             doubtful = np.convolve(~trusted, np.ones(3), "same") > 0
             lines = list(np.where(doubtful[:, None], paths, np.nan))
-            label = "not within tolerance"
-            axes.add_collection(LineCollection(lines, colors=MISS, lw=0.6, label=label, zorder=1.9))
+            shade, label = doubt(samples)
+            axes.add_collection(
+                LineCollection(lines, colors=shade, lw=0.6, label=label, zorder=1.9)
+            )
         size = 25 if few else 8
         axes.scatter(x(starts[:, 0]), y(starts[:, up]), size, "white", edgecolors=colours, zorder=3)
         last = 0 if samples.problem.backwards else -1

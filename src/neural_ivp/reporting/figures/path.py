@@ -10,8 +10,8 @@ from neural_ivp.drawing.axis_scales import AxisScale
 from neural_ivp.drawing.coordinates import fields
 from neural_ivp.drawing.families import bodies, is_winding_angle, wrapped
 from neural_ivp.drawing.planes import Quantity, broken, jumps, rate_name, to_scale
-from neural_ivp.drawing.style import INK, MISS, legend_on_top, new_panels, plain
-from neural_ivp.drawing.timeline import is_busy, network_line, quantity_scale, reference_line
+from neural_ivp.drawing.style import INK, legend_on_top, new_panels, plain
+from neural_ivp.drawing.timeline import doubt, is_busy, network_line, quantity_scale, reference_line
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.sampling import Samples
 
@@ -107,7 +107,8 @@ def _plane(axes: Axes, samples: Samples, across: Quantity, up: Quantity) -> None
     trusted = samples.trusted(samples.times)
     # The untrusted part takes in its neighbours, so that no gap opens between the two.
     doubtful = np.convolve(~trusted, np.ones(3), "same") > 0
-    untrusted: dict[str, Any] = {"color": MISS, "label": "not within tolerance", "zorder": 1.95}
+    colour, label = doubt(samples)
+    untrusted: dict[str, Any] = {"color": colour, "label": label, "zorder": 1.95}
     for part, style in ((trusted, {}), (doubtful, untrusted)):
         if part.any():
             shown = np.where(part, up.network, np.nan)

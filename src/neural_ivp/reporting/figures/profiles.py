@@ -5,7 +5,8 @@ from matplotlib import colormaps
 
 from neural_ivp.drawing.axis_scales import AxisScale, curve
 from neural_ivp.drawing.coordinates import fields
-from neural_ivp.drawing.style import MISS, legend_on_top, new_figure, plain
+from neural_ivp.drawing.style import legend_on_top, new_figure, plain
+from neural_ivp.drawing.timeline import doubt
 from neural_ivp.reporting.figures import Drawing
 from neural_ivp.reporting.sampling import Samples
 
@@ -28,7 +29,8 @@ def draw(samples: Samples) -> Drawing | None:
         for t, values, shade in zip(times, positions[members].T, shades, strict=True):
             label, colour = f"{plain(problem.variable)} = {t:.4g}", colormaps["viridis"](shade)
             if not samples.trusted(t) and t != problem.initial_time:
-                label, colour = f"{label}, not within tolerance", MISS
+                colour, remark = doubt(samples)
+                label = f"{label}, {remark}"
             curve(axes, x(index), y(values), color=colour, linewidth=1.0, label=label)
     legend_on_top(figure)
     return Drawing(figure, "Profiles", f"Each large array against its index, at {_TIMES} times.")

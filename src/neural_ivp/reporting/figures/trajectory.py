@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from neural_ivp._arrays import Array
+from neural_ivp.analysis.accuracy import coordinate_sizes
 from neural_ivp.drawing.axis_scales import AxisScale, curve
 from neural_ivp.drawing.coordinates import arrange
 from neural_ivp.drawing.style import COLOURS, GREY, INK, legend_on_top, new_figure
@@ -77,10 +78,11 @@ def relative_errors(
     The scale is the coordinate's peak on the trusted part, and beyond it the peak so far. So the
     curve leaves the tolerance where the trusted part ends, even if the solution then blows up.
     """
-    sizes = np.where(np.isfinite(true), np.abs(true), 0.0)
+    sizes = coordinate_sizes(samples.problem, np.where(np.isfinite(true), true, 0.0))
     trusted = samples.trusted(times)
     scale = sizes[:, trusted if trusted.any() else slice(None)].max(axis=1, keepdims=True)
     start = np.searchsorted(times, samples.run.problem.initial_time)
     before = np.maximum.accumulate(sizes[:, :start][:, ::-1], axis=1)[:, ::-1]
     scale = np.maximum(scale, np.hstack((before, np.maximum.accumulate(sizes[:, start:], axis=1))))
-    return (np.abs(errors) / np.where(resting[:, None] | (scale == 0), 1.0, scale)).max(axis=0)
+    scale = np.where(resting[:, None] | (scale == 0), samples.run.estimate.floors, scale)
+    return np.asarray((np.abs(errors) / scale).max(axis=0))
