@@ -38,3 +38,16 @@ def no_wandb_service(monkeypatch, tmp_path):
     monkeypatch.setenv("WANDB_ERROR_REPORTING", "false")
     monkeypatch.setenv("WANDB_CONFIG_DIR", str(tmp_path / "wandb-config"))
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+
+
+@pytest.fixture(scope="session")
+def ball(solved):
+    """Dropped from y = 1 with g = 2, it lands at t = 1, 2 and 2.5, and is stopped at 2.6."""
+    problem = {
+        "equations": ["y'' = -2"],
+        "initial": {"y": 1, "y'": 0},
+        "time": [0, 9],
+        "events": {"bounce": {"when": "y < 0", "set": {"y'": "-y'/2"}}},
+        "stop": "t > 2.6",
+    }
+    return solved(problem)

@@ -1,9 +1,11 @@
+import io
 import math
 from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from neural_ivp.api import prepare
 from neural_ivp.drawing.style import legend_on_top, new_figure, plain, styled, to_png
@@ -161,3 +163,56 @@ def test_between_two_endpoints_the_start_has_the_velocity_that_was_found():
     assert not failures and "action_spectrum" in captions
     assert Samples(run).start == pytest.approx([0, 1 / math.sin(4)], abs=1e-6)
     assert f"E₀ = {0.5 / math.sin(4) ** 2:.5f}"[:-1] in captions["energy"]
+
+
+def test_a_jump_is_marked_and_is_neither_an_error_nor_part_of_the_path(ball):
+    top, bottom = axes_of("trajectory", ball)
+    assert line(top, "bounce")[0] == pytest.approx([1, 2, 2.5])
+    assert top.get_xlim() == pytest.approx((0, 2.6)) and not top.patches
+    assert np.nanmax(line(bottom, "measured")[1]) < -8
+    _, velocity = line(axes_of("path", ball)[0], "networks")
+    assert np.isnan(velocity).sum() == 3 and np.nanmax(np.diff(velocity)) < 0
+
+
+def test_recorded_events_draw_a_section(solved):
+    problem = {
+        "equations": ["x'' = -x", "y'' = -2*y"],
+        "initial": {"x": 1, "y": 1, "x'": 0, "y'": 0},
+        "events": {"cut": {"when": "x < 0"}},
+        "time": [0, 40],
+    }
+    (axes,) = axes_of("section", solved(problem, reference="none"))
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("y", "dy/dt")
+    phases = math.sqrt(2) * (np.pi / 2 + 2 * np.pi * np.arange(7))
+    expected = np.cos(phases), -math.sqrt(2) * np.sin(phases)
+    np.testing.assert_allclose(line(axes, "cut"), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(("force", "wraps"), [("-sin(q)", True), ("-1", False), ("-q/9", False)])
+def test_only_an_angle_is_wrapped_in_a_phase_portrait(solved, force, wraps):
+    problem = {"equations": [f"q'' = {force}"], "initial": {"q": 0, "q'": 3}, "time": [0, 9]}
+    q, _ = line(axes_of("path", solved(problem, reference="none"))[0], "networks")
+    assert (np.nanmax(np.abs(q)) <= np.pi) == wraps
+    assert np.nanmax(np.abs(np.diff(q))) < 0.5
+
+
+def test_a_large_array_is_a_map_of_index_against_time(solved):
+    problem = {"equations": ["u' = -u"], "initial": {"u": "linspace(1, 2, 50)"}, "time": [0, 1]}
+    (image,) = axes_of("trajectory", solved(problem, reference="none"))[0].images
+    values = image.get_array()
+    t = (np.arange(values.shape[1]) + 0.5) / values.shape[1]
+    np.testing.assert_allclose(values, np.outer(np.linspace(1, 2, 50), np.exp(-t)), rtol=1e-8)
+
+
+def test_bodies_get_their_orbits(solved):
+    initial = {"r": [[1, 0], [0, 2]], "r'": [[0, 1], [2, 0]]}
+    run = solved({"equations": ["r'' = -r"], "initial": initial, "time": [0, 4]}, reference="none")
+    orbits = axes_of("orbits", run)[0].collections[0].get_segments()
+    for orbit, radius in zip(orbits, (1, 2), strict=True):
+        np.testing.assert_allclose(np.hypot(*orbit.T), radius)
+
+
+def test_a_run_that_converged_has_nothing_orange(ball):
+    for picture in draw_figures(ball)[0]:
+        red, green, blue, _ = imread(io.BytesIO(picture.png)).T
+        assert not ((red > 0.7) & (green < 0.7) & (blue < 0.3)).any(), picture.name

@@ -16,6 +16,8 @@ import neural_ivp
 from neural_ivp.analysis.result import Result, write_result
 from neural_ivp.reporting import figures
 from neural_ivp.reporting.folder import write_run
+from neural_ivp.reporting.run_page import run_page
+from neural_ivp.reporting.summary import print_summary
 
 DATA = {"result.json", "solution.csv", "metrics.csv", "solution.pt"}
 
@@ -53,7 +55,7 @@ def test_solution_csv_is_the_cosine_at_full_precision(folder):
 
 def test_metrics_csv_has_every_row_and_counts_in_integers(folder, oscillator):
     np.testing.assert_equal(read_csv(folder / "metrics.csv"), oscillator.metrics.table())
-    assert (folder / "metrics.csv").read_text().splitlines()[2].startswith("0,1,")
+    assert (folder / "metrics.csv").read_text().splitlines()[2].split(",")[0] == "1"
 
 
 def test_page_refers_to_nothing_but_the_files_beside_it(folder):
@@ -142,7 +144,57 @@ def test_users_text_stays_text_whatever_their_matplotlibrc(solved, tmp_path, cap
 
 def test_pages_and_figures_need_neither_torch_nor_wandb_nor_pyplot():
     code = (
-        "import sys; from neural_ivp.reporting import page, axis_scales, style;"
+        "import sys; from neural_ivp.reporting import page;"
+        "from neural_ivp.drawing import axis_scales, style;"
         "print({'torch', 'wandb', 'matplotlib.pyplot'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_rows_past_valid_until_are_marked(blow_up, tmp_path):
+    write_run(replace(blow_up, result=replace(blow_up.result, valid_until=0.5)), tmp_path, False)
+    table = read_csv(tmp_path / "solution.csv")
+    np.testing.assert_array_equal(table["within_tolerance"], table["t"] <= 0.5)
+
+
+def read_events(folder):
+    header, *rows = csv.reader((folder / "events.csv").read_text(encoding="utf-8").splitlines())
+    return header, [row[0] for row in rows], np.array([row[1:] for row in rows], dtype=float)
+
+
+def test_events_csv_has_the_values_just_before_each_event(ball, tmp_path):
+    write_run(ball, tmp_path, figures=False)
+    header, events, values = read_events(tmp_path)
+    assert (header, events) == (["event", "t", "y", "y_dot"], [*["bounce"] * 3, "stop"])
+    expected = [[1, 0, -2], [2, 0, -1], [2.5, 0, -0.5], [2.6, 0.015, 0.05]]
+    np.testing.assert_allclose(values, expected, atol=1e-9)
+    assert read_csv(tmp_path / "solution.csv")["t"][-1] == pytest.approx(2.6)
+    reloaded = neural_ivp.load(tmp_path / "solution.pt")
+    assert (reloaded.stopped_by, reloaded.cause) == ("stop", None)
+    np.testing.assert_array_equal(reloaded.events["bounce"], values[:3, 0])
+
+
+def test_events_at_one_time_each_see_the_one_before_also_backwards(solved, tmp_path):
+    events = {
+        "add": {"at": [1, 2], "set": {"y": "y + 1"}},
+        "double": {"at": [2], "set": {"y": "2*y"}},
+    }
+    problem = {"equations": ["y' = 1"], "initial": {"y": 3}, "time": [3, 0], "events": events}
+    write_run(solved(problem), tmp_path, figures=False)
+    _, names, values = read_events(tmp_path)
+    assert names == ["add", "double", "add"]
+    np.testing.assert_allclose(values, [[2, 2, 1], [2, 3, 1], [1, 5, 1]], atol=1e-9)
+
+
+def test_a_fits_warning_stands_out_on_the_page_and_in_the_terminal(solved, tmp_path, capsys):
+    t = np.linspace(0, 2, 30)
+    data = {"t": t, "y": np.exp(-t) + 0.1 * np.sin(6 * t), "sigma_y": np.full(30, 0.01)}
+    problem = {"equations": ["y' = -k*y"], "parameters": {"k": 2}, "initial": {"y": 1}}
+    run = solved(problem | {"time": [0, 2], "data": data, "fit": ["k", "y"]})
+    page = run_page(run, [], []).html()
+    assert "notice good" not in page and page.count("notice warning") >= 2
+    assert all(words in page for words in ("with warnings", "χ²", "RMS", "Covariance"))
+    print_summary(run, tmp_path)
+    first, second, *_ = capsys.readouterr().out.splitlines()
+    assert first.startswith("Converged, with warnings.") and second.startswith("  WARNING")
+    assert run.solution.chi_square > 1000 and "warnings" in repr(run.solution)
