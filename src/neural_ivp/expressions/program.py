@@ -133,12 +133,23 @@ class Bound:
 
         if self.program.is_layered(0):
             return library.layered(self.program.schedule, self.numbers, dtype, device)
-        tensor = functools.partial(torch.as_tensor, dtype=dtype, device=device)
-        function, gather = self._straight(tensor, library.implement, library.stack), library.gather
+
+        def tensors(values: Sequence[Any]) -> list[Any]:
+            return [torch.as_tensor(value, dtype=dtype, device=device) for value in values]
+
+        def on_tensors(function: Callable[..., Any]) -> Callable[..., Any]:
+            return lambda *args: function(*tensors(args))
+
+        # Numbers stay floats: torch.compile starts again for each 0-d float64 tensor that it meets.
+        function = self._straight(
+            lambda constant: tensors([constant])[0] if np.ndim(constant) else float(constant),
+            lambda operation: on_tensors(library.implement(operation)),
+            on_tensors(library.stack),
+        )
 
         def run(t: Any, y: Any, branches: Any, parameters: Sequence[Any]) -> Any:
             inputs = [t, y[0], *parameters, *([] if branches is None else [branches[0]])]
-            return gather(function(t, y, branches, parameters), inputs)
+            return library.gather(tensors(function(t, y, branches, parameters)), inputs)
 
         return run
 
