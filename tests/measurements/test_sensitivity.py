@@ -3,6 +3,7 @@ import pytest
 import torch
 
 import neural_ivp
+from neural_ivp.analysis import sweep
 
 PROBLEMS = {
     "a Lagrangian, with formulas of the parameters": {
@@ -36,6 +37,35 @@ PROBLEMS = {
         "initial": {"y": 2},
         "time": [0, 3],
     },
+    "bounces, and a kick at a time that is a parameter": {
+        "equations": ["y'' = -g - 0.1*y'"],
+        "parameters": {"g": 9.8, "k": 0.8, "floor": 0.1, "due": 2.2},
+        "initial": {"y": 2, "y'": 0.3},
+        "time": [0, 3],
+        "events": {
+            "bounce": {"when": "y < floor", "set": {"y'": "-k*y'"}},
+            "kick": {"at": "due", "set": {"y'": "y' + k*t"}},
+        },
+    },
+    "two bounces at one time": {
+        "equations": ["a'' = -10", "b'' = -10"],
+        "parameters": {"k": 0.9},
+        "initial": {"a": 5, "b": 5, "a'": 0, "b'": 0},
+        "time": [0, 3],
+        "events": {q: {"when": f"{q} < 0", "set": {f"{q}'": f"-k*{q}'"}} for q in "ab"},
+    },
+    "friction that sticks and lets go": {
+        "equations": ["x'' = F*t - x - mu*sign(x')"],
+        "parameters": {"F": 0.4, "mu": 0.5},
+        "initial": {"x": 0.1, "x'": 0.2},
+        "time": [0, 3],
+    },
+    "a singular start": {
+        "equations": ["u'' + 2/t*u' + c*u^3 = 0"],
+        "parameters": {"c": 0.7},
+        "initial": {"u": 1, "u'": 0},
+        "time": [0, 3],
+    },
     "two endpoints": {
         "lagrangian": "q'^2/2 + g*cos(q)",
         "parameters": {"g": 0.5, "end": 1},
@@ -59,6 +89,8 @@ def test_derivatives_match_finite_differences(name):
     entries = [(section, key) for section in ("parameters", "initial") for key in problem[section]]
     assert len(derivatives) == len(entries)
     for section, key in entries:
+        if name == "a singular start" and key == "u'":  # no other value has a regular solution
+            continue
         written = problem[section][key]
         h = 1e-5 * (1 if isinstance(written, str) else max(1, written))
         above, below = (
@@ -84,6 +116,21 @@ def test_complex_values_are_differentiated_by_their_parts():
     assert list(derivatives) == list(expected)
     for name, found in derivatives.items():
         np.testing.assert_allclose(found.numpy() @ [1, 1j], expected[name], atol=1e-7)
+
+
+def test_a_pulse_that_is_switched_off_has_its_derivative():
+    problem = {"equations": ["y' = -y + F*exp(-((t - 2)/1e-5)^2)"], "parameters": {"F": 0}}
+    found = solve(problem | {"initial": {"y": 1}, "time": [0, 3]}).sensitivity([1.0, 3.0], "F")["F"]
+    np.testing.assert_allclose(
+        found[:, 0], [0, 1e-5 * np.sqrt(np.pi) / np.e], rtol=1e-7, atol=1e-15
+    )
+
+
+def test_a_derivative_that_cannot_be_resolved_is_refused(monkeypatch):
+    monkeypatch.setattr(sweep, "_SPARE_PANELS", 100)
+    problem = {"equations": ["y' = F*cos(1e8*t)"], "parameters": {"F": 0}}
+    with pytest.raises(neural_ivp.InputError, match="by F change too fast"):
+        solve(problem | {"initial": {"y": 1}, "time": [0, 3]}).sensitivity(3.0, "F")
 
 
 def test_names_choose_and_are_checked():

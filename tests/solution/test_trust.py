@@ -139,7 +139,7 @@ def test_valid_until_in_chaos_is_true_and_not_timid(seed):
     ("equation", "initial", "words", "until"),
     [
         ("y' = sqrt(1 - t)", {"y": 0}, "force is undefined near t = 1", 1),
-        ("x'' + x = -0.1*sign(x')", {"x": 0.45, "x'": 0}, "sticks", 2 * np.pi),
+        ("x' = -1 - 1e-9*x^1.5", {"x": 2}, "force is undefined near t = 2", 2),
         ("y' = 100*y", {"y": 1}, "outgrows float64", 6.5),
     ],
 )

@@ -143,7 +143,10 @@ class _ErrorEquation:
         forcing, kicks = self._forcing(block), self._kicks(block, handover)
         response = flow.evolve(self._carried[:, : self.free.stop], forcing, kicks)
         leak, blur, parts = self._resolution(block, response, forcing)
-        if sweep.refine(block, np.where(flow.failed, 2, parts)):
+        parts = np.where(flow.failed, 2, parts)
+        if block.branches is not None:
+            parts = np.maximum(parts, self._watch_branches(block, response, leak))
+        if sweep.refine(block, parts):
             return None
         response = np.concatenate((response, self._doubts(flow, response, leak)), axis=1)
         self._carried, self._exit = response[..., -1, -1].copy(), block.states[:, -1, -1]
@@ -237,6 +240,16 @@ class _ErrorEquation:
         coarse &= ~lost | ((leak > 0.2 * size) & (size < _LOST * peaks))
         return leak, wiggle + 5 * last * decay, np.where(coarse.any(axis=0), 3, 1)
 
+    def _watch_branches(self, block: Block, response: Array, leak: Array) -> Array:
+        """Add to `leak` what other branches could do. Returns the parts that narrow it down."""
+        sizes, driven = np.abs(response[:, : self.roundings.stop]).max(axis=-1), block.layout.driven
+        missed = missed_impulse(block, sizes[:, 0] + 2 * sizes[:, 1:].max(axis=1))
+        leak[driven] += missed
+        block.unresolved |= np.isinf(missed).any(axis=0)
+        matters = missed > 0.1 * self.tolerance * block.peaks[driven] + sizes[driven, 0]
+        wide = np.abs(block.panels.end - block.panels.begin) > 0.01
+        return np.where(matters.any(axis=0) & wide & self.care.thorough, 4, 1)
+
     def _doubts(self, flow: Flow, response: Array, leak: Array) -> Array:
         """Send what the estimate may have missed through the same equation."""
         block, count = flow.block, self.care.doubts
@@ -244,11 +257,6 @@ class _ErrorEquation:
         size = np.abs(error).max(axis=-1)
         if block.hidden is not None:
             leak[driven] += block.hidden
-        if block.branches is not None:
-            rounding = np.abs(response[:, self.roundings]).max(axis=(1, 3))
-            missed = missed_impulse(block, size + 2 * rounding)
-            leak[driven] += missed
-            block.unresolved |= np.isinf(missed).any(axis=0)
         leak[:, block.unresolved | block.undefined | flow.failed] = np.inf
         start, forcing = self._carried[:, self.free.stop :], None
         kicks = np.zeros((len(block), len(leak), count + 1))

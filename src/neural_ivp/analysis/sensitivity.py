@@ -170,7 +170,9 @@ class _Sensitivity:
         return np.asarray(by_quantities.max(axis=0) + 1e-3 * by_state * self._faint[:, None])
 
     def _insist(self, block: Block, failed: Mask) -> None:
-        failed = failed | block.unresolved
+        # At a singular start, a deviation that has no regular solution dies at once.
+        instant = block.opens_run & (np.abs(block.panels.end - block.panels.begin) < 1e-11)
+        failed = (failed & ~instant) | block.unresolved
         if failed.any():
             t = block.times[failed.argmax(), 0] + self.path.bundle.origin
             names = ", ".join([q.name for q in self.variation.quantities if q.name][:5])

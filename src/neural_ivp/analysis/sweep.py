@@ -22,6 +22,7 @@ _SMALL = 8  # components of a state whose propagators are cheaper than a loop ov
 _SMALL_AND_STIFF = 24  # coordinates for which one dense factorisation is cheaper than iterating
 _BLOCK = 2**18  # numbers in a block's largest array
 _MOST_PARTS = 64
+_SPARE_PANELS = 2**14  # that refinement may add for a small system, beyond 16 a window
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -39,7 +40,7 @@ class Sweep:
         if path.whole:
             shares = np.abs(path.end - path.begin)
             panels = panels.split(np.ceil(_PANELS_OF_ONE_WINDOW * shares).astype(np.intp))
-        self.budget = 16 * len(panels) + int(np.clip(2**16 // self.coupling.size, 2**8, 2**14))
+        self.budget = 16 * len(panels) + min(_SPARE_PANELS, max(2**8, 2**16 // self.coupling.size))
         self._queue: deque[Panels] = deque()
         self._put_first(panels)
 
