@@ -13,11 +13,13 @@ PACKAGE_NAMES = [
     "Audit",
     "InputError",
     "Solution",
+    "Solutions",
     "System",
     "TimeGridDataModule",
     "load",
     "solve",
     "solve_ivp",
+    "solve_many",
 ]
 SOLUTION_MEMBERS = {
     *("velocity", "spread", "sample", "evaluate", "sensitivity", "lyapunov", "check", "plot"),

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from neural_ivp._errors import InputError
 
 if _TYPE_CHECKING:
-    from neural_ivp.api import solve
+    from neural_ivp.api import solve, solve_many
+    from neural_ivp.batches.solutions import Solutions, load
     from neural_ivp.from_scipy.solve_ivp import solve_ivp
     from neural_ivp.solution.audit import Audit
-    from neural_ivp.solution.solution import Solution, load
+    from neural_ivp.solution.solution import Solution
     from neural_ivp.training.datamodule import TimeGridDataModule
     from neural_ivp.training.system import System
 
@@ -20,22 +21,26 @@ __all__ = [
     "Audit",
     "InputError",
     "Solution",
+    "Solutions",
     "System",
     "TimeGridDataModule",
     "load",
     "solve",
     "solve_ivp",
+    "solve_many",
 ]
 
 # Imported on first use, since torch takes seconds and `--help` has no need of it.
 _HOMES = {
     "Audit": "solution.audit",
     "Solution": "solution.solution",
+    "Solutions": "batches.solutions",
     "System": "training.system",
     "TimeGridDataModule": "training.datamodule",
-    "load": "solution.solution",
+    "load": "batches.solutions",
     "solve": "api",
     "solve_ivp": "from_scipy.solve_ivp",
+    "solve_many": "api",
 }
 
 

@@ -17,4 +17,5 @@ OPERATIONS = 2_000_000  # in the formulas, and in the equations of motion
 DERIVATIVE_OPERATIONS = 200_000  # in primes on let names, beyond 50 for each element
 EVENTS = 1000
 EVENT_TIMES = 100_000  # under one event's `at`
+MEMBERS = 10_000_000  # of a batch
 INPUT_ROWS = 1_000_000

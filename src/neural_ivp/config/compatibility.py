@@ -45,6 +45,7 @@ def features(problem: Problem, settings: Settings) -> dict[str, str]:
         "action": settings.cost.name == "action" and "cost=action",
         "weights": settings.cost != _PLAIN_COST and "cost",
         "devices": settings.trainer.ranks > 1 and f"trainer.devices={settings.trainer.devices}",
+        "check": settings.check is not None and "check",
         "rk4": settings.reference == "rk4" and "reference=rk4",
         "local_verdict": settings.verdict == "local" and "verdict=local",
         "stop": "stop" in events and f"{problem.name}: stop",

@@ -15,13 +15,19 @@ from neural_ivp.config.settings import Settings
 from neural_ivp.config.shipped import GROUPS, compose_shipped, options_of
 from neural_ivp.problem import Problem
 from neural_ivp.problem.boundary import Task
+from neural_ivp.problem.varied import with_paired
 
 # These choose what the command does, and mean nothing to `solve`.
 _COMMAND_ONLY = ("sweeps", "cluster", "resume", "problem", "hydra")
 
 
-def prepare(source: Source, options: Mapping[str, Any]) -> tuple[Problem, Settings]:
-    """Read the problem, apply the edits under `system`, and compose the other options."""
+def prepare(
+    source: Source, options: Mapping[str, Any], values: Mapping[str, Any] | None = None
+) -> tuple[Problem, Settings]:
+    """Read the problem, apply the edits under `system`, and compose the other options.
+
+    `values` make it a batch.
+    """
     edits: Config = {}
     others: Config = {}
     for key, value in options.items():
@@ -30,6 +36,8 @@ def prepare(source: Source, options: Mapping[str, Any]) -> tuple[Problem, Settin
             raise InputError(f"{key}: only the command line has this setting. Leave it out.")
         (edits if group == "system" else others)[key] = value
     problem = edit(open_problem(source), nest(edits).get("system", {}))
+    if values is not None:
+        problem = with_paired(problem, values)
     if all(_is_shipped_scalar(key, value) for key, value in others.items()):
         return problem, suited(_remembered(problem.task, **others), problem)
     return problem, settings_for(compose_options(others), problem)

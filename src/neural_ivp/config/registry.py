@@ -66,6 +66,14 @@ _WITH_DATA = {
         "local_verdict": "Leave it out.",
     }.items()
 }
+_OF_A_BATCH = {
+    **dict.fromkeys(
+        _OUTPUT_LAYER.keys() - {"devices"},
+        "with vary, {optimiser} trains each member's output layers and nothing else. Leave this "
+        "setting out, or solve once for each value with --multirun.",
+    ),
+    "check": "this audits one path, and vary gives {problem} many. Leave one of the two out.",
+}
 
 _WINDOWS = Solver(
     "solvers.windows.gauss_newton:GaussNewton",
@@ -96,16 +104,26 @@ SOLVERS: dict[tuple[Task, str], Solver] = {
         _WINDOWS, stepper="fitting.calibration:Calibration", refuses=_WITH_DATA | _OUTPUT_LAYER
     ),
     **{("fit", name): _FIRST_ORDER_FIT for name in ("adam", "rmsprop", "adagrad")},
+    ("batch", "gauss_newton"): replace(
+        _WINDOWS, stepper="batches.stepper:Blocks", refuses=_OF_A_BATCH
+    ),
 }
 
 NO_SOLVER: dict[Task, str] = {
     "endpoints": "the path between two endpoints may be a saddle of the action, which descent "
     "can't find. Leave optimiser out.",
     "fit": "this can't fit {problem} to its data. Use one of {optimisers}.",
+    "batch": "with vary, the members are solved side by side in windows. Leave optimiser out, or "
+    "solve once for each value with --multirun.",
 }
 """Why a task has no entry for some optimisers."""
 
-DEFAULT_TOLERANCE: dict[Task, float] = {"initial": 1e-8, "endpoints": 1e-5, "fit": 1e-8}
+DEFAULT_TOLERANCE: dict[Task, float] = {
+    "initial": 1e-8,
+    "endpoints": 1e-5,
+    "fit": 1e-8,
+    "batch": 1e-8,
+}
 
 
 def optimisers_for(task: Task) -> list[str]:

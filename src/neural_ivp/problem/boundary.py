@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Task = Literal["initial", "endpoints", "fit"]
+Task = Literal["initial", "endpoints", "fit", "batch"]
 
 
 @dataclass(frozen=True)

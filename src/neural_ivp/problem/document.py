@@ -215,8 +215,12 @@ def _names(key: str, value: Any) -> list[str]:
     return [str(item).strip() for item in value]
 
 
-def _vary(key: str, value: Any) -> str | dict[str, Entry]:
-    """A table's path; or for each name a list of values, or the text of a distribution."""
+def _vary(key: str, value: Any) -> str | dict[str, Entry] | dict[str, dict[str, Any]]:
+    """A table's path, or its columns; or for each name a list, or the text of a distribution."""
+    if isinstance(value, Mapping) and isinstance(value.get("table"), Mapping):
+        if len(value) > 1:
+            raise InputError(f"{key}: a table gives all the values. Move the others into it.")
+        return {"table": dict(value["table"])}
     return os.fsdecode(value) if isinstance(value, str | os.PathLike) else _each(entry)(key, value)
 
 

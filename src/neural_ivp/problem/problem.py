@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,9 @@ from neural_ivp.problem.start import read_start, unstabilised
 from neural_ivp.problem.stated_scales import StatedScales, read_scales
 from neural_ivp.tables import Observations
 
+if TYPE_CHECKING:
+    from neural_ivp.problem.varied import Varied
+
 # Errors in constraints decay over ten of the motion's own times: no drift, and no stiffness.
 _STABILISATION = 0.1
 
@@ -56,6 +59,7 @@ class Problem:
         origin: The written time at which this problem's time is 0.
         data: Measurements.
         unknowns: What is to be fitted to `data`.
+        varied: The values that differ between the members of a batch.
     """
 
     name: str
@@ -71,6 +75,7 @@ class Problem:
     origin: float = 0.0
     data: Observations | None = field(default=None, repr=False, compare=False)
     unknowns: tuple[Quantity, ...] = ()
+    varied: Varied | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(cls, name: str, document: Document, inputs: tuple[Input, ...]) -> Problem:
@@ -117,6 +122,8 @@ class Problem:
 
     @property
     def task(self) -> Task:
+        if self.varied:
+            return "batch"
         return "fit" if self.unknowns else self.boundary.task
 
     @property

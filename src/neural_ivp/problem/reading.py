@@ -19,6 +19,7 @@ from neural_ivp.problem.document import Document, locate_files, normalise
 from neural_ivp.problem.inputs import read_inputs
 from neural_ivp.problem.measured import with_measurements
 from neural_ivp.problem.problem import Problem
+from neural_ivp.problem.varied import with_members
 from neural_ivp.problem.yaml_reader import load_yaml
 
 
@@ -82,7 +83,7 @@ def _build(document: Document, name: str) -> Problem:
     if equations.stages and any(event.resets for event in problem.events):
         start, sizes = np.array(problem.initial), problem.natural_scales.state
         check_resets(problem.model, dynamics, equations, problem.initial_time, start, sizes)
-    problem = with_measurements(problem)
+    problem = with_measurements(with_members(problem))
     if problem.unknowns:
         with _blaming("fit"):
             problem.initial_rates(problem.unknowns)  # refuses what can't change alone

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 def document_with(problem: Problem, values: Mapping[str, Any]) -> Document:
     """An array with a changed element is written out as numbers."""
     changed: dict[tuple[str, str], NDArray] = {}
-    for q, value in _by_quantity(problem, values, ()).items():
+    for q, value in by_quantity(problem, values, ()).items():
         place = q.section, stem(q.key)
         if q.key == place[1] and not q.part:
             changed[place] = value
@@ -47,7 +47,7 @@ def document_with(problem: Problem, values: Mapping[str, Any]) -> Document:
 def batch(problem: Problem, values: Mapping[str, Any]) -> tuple[Dynamics, Array]:
     """See `Problem.members`."""
     count = len(next(iter(values.values()))) if values else 1
-    given = _by_quantity(problem, values, (count,))
+    given = by_quantity(problem, values, (count,))
     constants, equations = problem.constants, problem.equations
     parts = constants.follow(
         {
@@ -128,7 +128,7 @@ def _structural(name: str) -> InputError:
     )
 
 
-def _by_quantity(
+def by_quantity(
     problem: Problem, values: Mapping[str, Any], batch: tuple[int, ...]
 ) -> dict[Quantity, Array]:
     """The real numbers, of the shape `batch`, that values of any spelling stand for."""

@@ -70,6 +70,8 @@ def _state(stepper: Stepper) -> str:
     metrics, state = stepper.metrics, f"epoch {stepper.epoch}"
     if (passes := getattr(stepper, "passes", 1)) > 1:  # else its progress would seem to go back
         state += f"  pass {passes}"
-    if metrics:
+    if "members" in (row := metrics.last()):
+        state += f"  members {row['members']:,.0f}  missed {row['missed']:,.0f}"
+    elif metrics:
         state += f"  cost {metrics.rows[-1][metrics.columns.index('cost')]:.2e}"
     return state

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from functools import singledispatch
 
 from neural_ivp.analysis.comparison import Comparison, compare
 from neural_ivp.analysis.estimate import Estimate, estimate_error
@@ -61,11 +62,12 @@ class Estimator:
         return estimate
 
 
+@singledispatch
 def assess(stepper: Stepper, problem: Problem, estimator: Estimator, started: float) -> Run:
     """Estimate the error, compare with the reference, and give the verdict.
 
     `problem` is as the stepper got it, before any fit. `started` is when training began, by
-    `time.perf_counter`.
+    `time.perf_counter`. A stepper with many paths registers an assessment of its own.
     """
     settings, outcome, guessed = stepper.settings, stepper.outcome(), problem
     problem, trajectory = outcome.fitted or problem, outcome.trajectory

@@ -27,7 +27,7 @@ from neural_ivp.solution.archive import PathLike
 from neural_ivp.solution.audit import Audit, Differences, audit
 from neural_ivp.solution.columns import columns, row_times
 from neural_ivp.solution.display import has_warnings, notebook_html
-from neural_ivp.solution.storage import read_solution, write_solution
+from neural_ivp.solution.storage import write_solution
 from neural_ivp.tables.observations import Source
 
 if TYPE_CHECKING:
@@ -203,11 +203,3 @@ def times_within(t: Times, interval: tuple[float, float]) -> Array:
             "networks say nothing of other times: solve on an interval that covers it."
         )
     return np.clip(times, low, high)
-
-
-def load(path: PathLike) -> Solution:
-    """Open a file written by `Solution.save`, or a run's `solution.pt`.
-
-    Raises `InputError` if the file is missing, damaged or of another kind.
-    """
-    return Solution(*read_solution(path))

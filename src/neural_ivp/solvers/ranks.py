@@ -62,6 +62,13 @@ class Ranks:
         dist.all_reduce(count)
         return bool(count)
 
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value, in their order."""
+        values: list[Any] = [value] * self.size
+        if self.size > 1:
+            dist.all_gather_object(values, value)
+        return values
+
     def first(self, value: T) -> T:
         """Rank 0's value."""
         box: list[Any] = [value]

@@ -18,7 +18,7 @@ def idle_gpus(problem: Problem, settings: Settings, reserved: int | None = None)
         reserved = int(given) if given.isdecimal() else 0
     if not reserved and trainer.accelerator != "gpu":
         return None
-    if not SOLVERS[problem.task, name].whole_interval:
+    if problem.task != "batch" and not SOLVERS[problem.task, name].whole_interval:
         return (
             f"Warning: {name} does its work on the CPU, so the GPU will stay idle. Ask for none, "
             "or use optimiser=adam."

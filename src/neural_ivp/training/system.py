@@ -140,7 +140,8 @@ class System(Stepping):
             )
 
     def _limit_epochs(self, epochs: int) -> None:
-        if "epochs" not in (self._options or {}) and epochs:
+        """A batch's epochs are its blocks, and its `epochs` limits the attempts within each."""
+        if "epochs" not in (self._options or {}) and epochs and self.problem.task != "batch":
             self.settings = replace(self.settings, epochs=epochs)
             if self._stepper is not None:
                 self._stepper.settings = replace(self._stepper.settings, epochs=epochs)

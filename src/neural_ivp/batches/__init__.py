@@ -1,0 +1,1 @@
+"""Many members of one problem, solved side by side in blocks."""
