@@ -88,3 +88,9 @@ def test_the_exponents_of_a_linear_system_are_its_rates():
     problem = {"equations": ["a' = -2*a", "b' = b/2"], "initial": {"a": 1, "b": 1}}
     exponents = neural_ivp.solve(problem | {"time": [0, 40]}).lyapunov()
     assert exponents == pytest.approx([0.5, -2], abs=0.05)
+
+
+def test_thousands_of_coordinates_get_fewer_rows_by_default():
+    problem = {"equations": ["u' = 1"], "initial": {"u": "ones(2001)"}, "time": [0, 1]}
+    table = neural_ivp.solve(problem, reference="none").sample()
+    np.testing.assert_allclose(table["u[2000]"], np.linspace(1, 2, 101))

@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import CellType
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
@@ -65,7 +64,11 @@ def standing_in(namespaces: Iterable[dict[str, Any]], cells: Iterable[CellType])
         for owner, name, substitute in list(_substitutes()):
             original = getattr(owner, name)
             replaced[id(original)] = _stand_in(original, substitute)
-            undo.enter_context(patch.object(owner, name, replaced[id(original)]))
+            if name in vars(owner):
+                undo.callback(setattr, owner, name, original)
+            else:  # an inherited method
+                undo.callback(delattr, owner, name)
+            setattr(owner, name, replaced[id(original)])
         for namespace in namespaces:
             changes = {k: replaced[id(v)] for k, v in namespace.items() if id(v) in replaced}
             for name, stand_in in (changes | _BUILTINS).items():

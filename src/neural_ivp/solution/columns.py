@@ -13,7 +13,8 @@ from neural_ivp.problem.layout import Layout
 
 Columns = dict[str, np.ndarray]
 
-_ROWS = 1001
+_ROWS = 1001  # the default of `samples`
+_LARGE, _FEW_ROWS = 2000, 101  # with more coordinates, the default would write hundreds of MB
 
 
 def row_times(problem: Problem, trajectory: Trajectory, settings: Settings | None) -> Array:
@@ -23,6 +24,8 @@ def row_times(problem: Problem, trajectory: Trajectory, settings: Settings | Non
         times = np.array(settings.sample_times)
         return times[(low <= times) & (times <= high)]
     count = settings.samples if settings else _ROWS
+    if count == _ROWS and problem.visible > _LARGE:
+        count = _FEW_ROWS
     start, end = (high, low) if problem.backwards else (low, high)
     if not (settings and settings.log_samples):
         return np.linspace(start, end, count)
