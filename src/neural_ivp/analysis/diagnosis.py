@@ -52,11 +52,11 @@ def diagnose(
     )
     if miss:
         return miss
-    if estimate.late and _ends_at_jump(trajectory, estimate):
+    if (t := _slow_crossing(trajectory, estimate)) is not None:
         return Miss(
             "unresolved",
-            "The time of an event is not within the tolerance: the path meets its condition too "
-            "slowly. Ask for a larger tolerance.",
+            f"The path meets a switch or an event so slowly at {problem.variable} = {t:.8g} that "
+            "float64 can't time it within the tolerance. Ask for a larger tolerance.",
         )
     if estimate.rounding > max(1e-11, 1e-3 * tolerance) and not estimate.local:
         statistics = "; for statistics, verdict=local judges each window by itself"
@@ -76,11 +76,16 @@ def diagnose(
     )
 
 
-def _ends_at_jump(trajectory: Trajectory, estimate: Estimate) -> bool:
-    """Whether validity ends within a sample or two of an event."""
-    events = trajectory.edges[[mark.place for mark in trajectory.marks if mark.events]]
-    places = np.searchsorted(estimate.times, estimate.valid)
-    return bool((np.abs(np.searchsorted(estimate.times, events)[:, None] - places) <= 3).any())
+def _slow_crossing(trajectory: Trajectory, estimate: Estimate) -> float | None:
+    """A marked edge at which validity ends, because its time is wrong or the error leaps there."""
+    marked = trajectory.edges[[mark.place for mark in trajectory.marks]]
+    places = np.searchsorted(estimate.times, marked)
+    for end in set(estimate.valid) - set(trajectory.time):
+        for near in np.flatnonzero(np.abs(places - np.searchsorted(estimate.times, end)) <= 3):
+            errors = estimate.errors[:, max(places[near] - 3, 0) : places[near] + 5]
+            if estimate.late or (errors.max(axis=1) > 1e3 * errors.min(axis=1)).any():
+                return float(marked[near])
+    return None
 
 
 def _underflow(problem: Problem, estimate: Estimate, tolerance: float) -> Miss | None:

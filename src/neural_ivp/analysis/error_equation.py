@@ -22,7 +22,7 @@ from neural_ivp.analysis.trace import Piece, Trace, TraceBuilder
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _UNDERFLOW = 1e-305  # float64 holds nothing much smaller to its usual relative accuracy
-_SLIGHT_LEAK = 10 * _EPSILON  # the quick trace leaves less than this to its margin for rounding
+_SLIGHT_LEAK = 30 * _EPSILON  # the quick trace leaves less than this to its margin for rounding
 _LINEAR = 1e-10  # below this relative size, an error's square is lost in rounding
 _LOST = 1e6  # times the solution's size. No such error shrinks back within a tolerance
 
@@ -96,7 +96,7 @@ class _ErrorEquation:
         self.free = slice(self.roundings.stop, self.roundings.stop + len(self.shift))
         longest = 1 if local else np.bincount(path.run).max()
         exacting = care.thorough or len(self.shift)
-        self.accuracy = np.clip(1e-3 / longest**2, 1e-11, 1e-10 if exacting else 1e-5)
+        self.accuracy = np.clip(1e-2 / longest**2, 1e-11, 1e-10 if exacting else 1e-4)
         self.rough = 1e-8 if exacting else 1e-3
 
     def solve(self, keep: Callable[[Piece], None]) -> None:
@@ -140,9 +140,10 @@ class _ErrorEquation:
         fresh = block.opens_segment if self.local else block.opens_run
         handover = Handover(block, self.crossings, fresh)
         flow = sweep.flow(block, handover, self.accuracy, self.rough)
-        forcing, kicks = self._forcing(block), self._kicks(block, handover)
+        noise, kicks = self._rounding_of_force(block), self._kicks(block, handover)
+        forcing = self._forcing(block, noise, kicks)
         response = flow.evolve(self._carried[:, : self.free.stop], forcing, kicks)
-        leak, blur, parts = self._resolution(block, response, forcing)
+        leak, blur, parts = self._resolution(block, response, noise)
         parts = np.where(flow.failed, 2, parts)
         if block.branches is not None:
             parts = np.maximum(parts, self._watch_branches(block, response, leak))
@@ -161,28 +162,35 @@ class _ErrorEquation:
 
     def _hold_resting(self, block: Block) -> None:
         """No rounding reaches a component that is exactly zero, however unstable it is."""
-        self._moving: Mask | bool = True
+        self._moving: Mask | None = None
         if self.resting.any():
             self._moving = ~self.resting[:, block.member]
             still = ~self._moving & (block.peaks == 0)
             block.jacobian[still[block.layout.driven][block.coupling.rows]] = 0.0
 
-    def _forcing(self, block: Block) -> Array:
-        rule, states = block.rule, block.states[block.layout.driven]
-        forcing = np.zeros((len(states), self.free.stop, len(block), rule.size))
-        steps = block.steps[:, None]
-        defect = block.force @ rule.integrals[0].T * steps - (states[..., 1:] - states[..., :1])
-        forcing[:, 0] = defect @ rule.derivative / steps
+    def _rounding_of_force(self, block: Block) -> Array:
+        """Realisations at some of the nodes: (coordinates, roundings, panels, those nodes)."""
         # Held between a few nodes, the noise would leak from very stiff directions into slow ones.
-        stride = 1 if self.care.thorough or block.reach.max() > 1e5 else rule.size // 4
+        stride = 1 if self.care.thorough or block.reach.max() > 1e5 else block.rule.size // 4
         t, y = (part[..., stride // 2 :: stride] for part in block.at_nodes[:2])
         noise = block.dynamics.roundings(t, y, self.care.roundings, block.branches)
         if not np.isfinite(noise.sum()):
             noise = np.nan_to_num(noise, posinf=0.0, neginf=0.0)
-        if self._moving is not True:
-            noise = noise * self._moving[block.layout.driven, :, None, None]  # type: ignore[index]
-        forcing[:, self.roundings] = np.repeat(noise.transpose(0, 3, 1, 2), stride, axis=-1)
-        return forcing
+        if self._moving is not None:
+            noise = noise * self._moving[block.layout.driven, :, None, None]
+        return np.asarray(noise.transpose(0, 3, 1, 2))
+
+    def _forcing(self, block: Block, noise: Array, kicks: Array) -> Array:
+        """The defect, and the force's rounding. A quick trace may add that to `kicks` instead."""
+        rule, driven, steps = block.rule, block.layout.driven, block.steps[:, None]
+        states = block.states[driven]
+        defect = block.force @ rule.integrals[0].T * steps - (states[..., 1:] - states[..., :1])
+        forcing = (defect @ rule.derivative / steps)[:, None]
+        if self.care.thorough or block.stiff.any():
+            held = np.repeat(noise, rule.size // noise.shape[-1], axis=-1)
+            return np.concatenate((forcing, held), axis=1)
+        kicks[:, driven, self.roundings] += (noise.mean(axis=-1) * block.steps).transpose(2, 0, 1)
+        return np.asarray(forcing)
 
     def _kicks(self, block: Block, handover: Handover) -> Array:
         """The networks' jumps, and the rounding of the state."""
@@ -191,7 +199,8 @@ class _ErrorEquation:
         exits[block.opens_run] = path.initial.T[block.member[block.opens_run]]
         kicks = np.zeros((*entries.shape, self.free.stop))
         kicks[..., 0] = exits - entries
-        noise = ((0.5 * _EPSILON * block.peaks + _UNDERFLOW) * self._moving).T[..., None]
+        moving = True if self._moving is None else self._moving
+        noise = ((0.5 * _EPSILON * block.peaks + _UNDERFLOW) * moving).T[..., None]
         kicks[..., self.roundings] = noise * self._normal(*entries.shape)
         for kind, which, panels in handover.crossings:
             delays = np.zeros((*kind.offset[which].shape, self.free.stop))
@@ -210,7 +219,7 @@ class _ErrorEquation:
     def _normal(self, *shape: int) -> Array:
         return self._generator.standard_normal((*shape, self.care.roundings))
 
-    def _resolution(self, block: Block, response: Array, forcing: Array) -> tuple[Array, ...]:
+    def _resolution(self, block: Block, response: Array, rounding: Array) -> tuple[Array, ...]:
         """The collocation's own error, from the tails of Legendre series: (state, panels).
 
         Returns what leaks into later panels, what blurs e within each, and each one's parts.
@@ -232,7 +241,7 @@ class _ErrorEquation:
             allowed = 0.01 * size + slight, 30 * slight
         coarse = (leak > allowed[0]) | (wiggle > allowed[1])
         if coarse.any():  # shorter panels don't cure noise
-            force = np.abs(forcing[:, self.roundings]).max(axis=1) @ rule.weights
+            force = np.abs(rounding).max(axis=1).mean(axis=-1)
             noise = 10 * floor + block.noise + 3 * block.effect(force)
             coarse = (leak > allowed[0] + noise) | (wiggle > allowed[1] + 10 * noise)
         # Where no digit is left, all that matters is that the error is seen to be large.

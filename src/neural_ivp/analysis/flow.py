@@ -15,6 +15,7 @@ from neural_ivp.analysis.block import Block
 from neural_ivp.analysis.saltation import Handover
 
 MOST_ITERATIONS = 80
+_CACHE = 2**14  # numbers in one array of an iteration
 _MATRICES = 2**21  # numbers in one batch of collocation matrices
 
 
@@ -30,22 +31,32 @@ class Flow(ABC):
     def evolve(self, start: Array, forcing: Array | None, kicks: Array) -> Array:
         """Evolve several deviations side by side. Returns (state, columns, panels, points).
 
-        `start` is (state, columns), and `forcing` (coordinates, columns, panels, nodes). Each panel
-        takes the deviation through the handover, and adds its `kicks` (panels, state, columns).
+        `start` is (state, columns), and `forcing` (coordinates, columns, panels, nodes), for the
+        first few columns. Each panel takes the deviation through the handover, and then adds its
+        `kicks` (panels, state, columns).
         """
         block, layout, rule = self.block, self.block.layout, self.block.rule
         steps = block.steps[:, None]
         entries, w = self._solve(start, None if forcing is None else forcing * steps, kicks)
-        entries = entries.transpose(1, 2, 0)[..., None]
-        flat, shape = w.reshape(-1, rule.size), (*w.shape[:-1], rule.size + 1)
-        once = (flat @ rule.once).reshape(shape)
-        if not len(second := layout.second):
-            return np.asarray(once + entries)
-        response = np.empty((len(start), *shape[1:]))
-        response[layout.driven] = once + entries[layout.driven]
-        twice = (flat @ rule.twice).reshape(shape)[second]
-        twice += entries[len(w) :] * rule.points
-        response[second] = twice * steps + entries[second]
+        entries, points = entries.transpose(1, 2, 0)[..., None], rule.size + 1
+        response = np.empty((len(start), *w.shape[1:-1], points))
+        mixed = 0 < len(layout.second) < len(w)
+        # Without mixed orders the rows are slices, and no large array is copied.
+        driven = np.empty((*w.shape[:-1], points)) if mixed else response[-len(w) :]
+        np.matmul(w.reshape(-1, rule.size), rule.once, out=driven.reshape(-1, points))
+        driven += entries[layout.driven]
+        if mixed:
+            response[layout.driven] = driven
+        if len(layout.second):
+            velocities = response[len(w) :]
+            positions = np.empty_like(velocities) if mixed else response[: len(w)]
+            np.matmul(
+                velocities.reshape(-1, points)[:, 1:], rule.once, out=positions.reshape(-1, points)
+            )
+            positions *= steps
+            positions += entries[layout.second]
+            if mixed:
+                response[layout.second] = positions
         return response
 
     @abstractmethod
@@ -77,14 +88,16 @@ class Propagators(Flow):
         assert self._free is not None
         gains = self._across @ kicks
         if forced is not None:
-            gains += self._exits(forced)
+            gains[..., : forced.shape[1]] += self._exits(forced)
         arrivals = _chain(self._transfers, gains, start, self.handover.fresh)
         entries = self.handover.apply(arrivals) + kicks
         w = np.empty((len(self._free), kicks.shape[2], *self._free.shape[2:]))
         np.matmul(
             entries.mT[:, None], self._free.transpose(2, 0, 1, 3), out=w.transpose(2, 0, 1, 3)
         )
-        return entries, w if forced is None else np.add(w, forced, out=w)
+        if forced is not None:
+            w[:, : forced.shape[1]] += forced
+        return entries, w
 
     def _collocate(self, source: Array | None) -> Array | None:
         """The w that `source` causes. The first call also finds the propagators."""
@@ -124,23 +137,32 @@ class Propagators(Flow):
         return self._factorise(sources) if w is None else w
 
     def _iterate(self, sources: Array) -> Array | None:
-        """Sum Neumann's series, which is Picard's iteration. None if it is too slow."""
-        block, coupling, nodes = self.block, self.block.coupling, self.block.rule.size
+        """Picard's iteration, on as many panels at a time as fit the cache. None if too slow."""
+        w, size = np.empty_like(sources), max(1, _CACHE // sources[:, :, 0].size)
+        for first in range(0, len(self.block), size):
+            part = slice(first, first + size)
+            if (series := self._sum_series(sources[:, :, part].copy(), part)) is None:
+                return None
+            w[:, :, part] = series
+        return w
+
+    def _sum_series(self, term: Array, part: slice) -> Array | None:
+        block, coupling, rule = self.block, self.block.coupling, self.block.rule
         count, levels = coupling.count, coupling.levels
-        matrix = np.zeros((count, len(levels) * count, *sources.shape[2:]))
-        matrix[coupling.rows, coupling.stacked] = self._entries
-        integrals = block.rule.integrals[levels].mT
-        units = block.scales[block.layout.driven][:, None]
-        first_test = self._expected_iterations(block.reach.max())
-        w, term = sources.copy(), sources
+        matrix = np.zeros((count, len(levels) * count, *term.shape[2:]))
+        matrix[coupling.rows, coupling.stacked] = self._entries[:, part]
+        integrals = np.ascontiguousarray(rule.integrals[levels].mT)
+        units = block.scales[block.layout.driven, None, part]
+        first_test = self._expected_iterations(block.reach[part].max())
+        w, flat = term.copy(), term.reshape(-1, rule.size)
+        integrated = np.empty((len(levels), *flat.shape))
+        stacked = integrated.reshape(-1, *term.shape[1:])
         for iteration in range(MOST_ITERATIONS):
-            stacked = (term.reshape(-1, nodes) @ integrals).reshape(-1, *sources.shape[1:])
-            term = np.einsum("ijpn,jcpn->icpn", matrix, stacked)
+            np.matmul(flat, integrals, out=integrated)
+            np.einsum("ijpn,jcpn->icpn", matrix, stacked, out=term)
             w += term
             if iteration >= first_test and (iteration - first_test) % 2 == 0:
-                change, size = (
-                    (np.abs(q) @ block.rule.weights / units).max(axis=0) for q in (term, w)
-                )
+                change, size = ((np.abs(q) @ rule.weights / units).max(axis=0) for q in (term, w))
                 if not (change > self.accuracy * size).any():
                     return w
         return None

@@ -35,8 +35,8 @@ class Rule:
         self.points = np.append(0.0, self.nodes)
         self.integrals = np.array([once, once @ once], float)
         self.weights = self.integrals[0, -1]
-        # The same as matrices that multiply from the right, and give values at `points`.
-        self.once, self.twice = np.pad(self.integrals, ((0, 0), (1, 0), (0, 0))).mT.copy()
+        # The first integral again, to multiply from the right and give values at `points`.
+        self.once = np.pad(self.integrals[0], ((1, 0), (0, 0))).T.copy()
         self.derivative = np.linalg.inv(self.integrals[0]).T
         self._series = np.linalg.inv(legendre.legvander(2 * self.points - 1, size))
         degrees = np.arange(size + 1)[-2 * _TAIL :, None]

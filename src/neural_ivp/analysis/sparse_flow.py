@@ -51,7 +51,9 @@ class SparseFlow(Flow):
                 )
             known = self._matrix @ motion[block.coupling.levels].reshape(-1, columns)
             if source is not None:
-                known += source[:, :, panel].transpose(2, 0, 1).reshape(known.shape)
+                known[:, : source.shape[1]] += (
+                    source[:, :, panel].transpose(2, 0, 1).reshape(len(known), -1)
+                )
             solved = self._collocate(panel, known).reshape(rule.size, count, columns)
             w[:, :, panel] = solved.transpose(1, 2, 0)
             once, twice = (rule.integrals[:, -1] @ solved.reshape(rule.size, -1)).reshape(
