@@ -31,6 +31,11 @@ def test_sample_gives_named_numpy_columns(spring):
     assert spring.sample(1)["z_im"] == pytest.approx([np.sin(1)])
 
 
+def test_no_times_give_empty_columns(spring):
+    assert {column.shape for column in spring.sample([]).values()} == {(0,)}
+    assert spring.evaluate("x", []).shape == (0, 2)
+
+
 def test_evaluate_takes_arrays_complex_values_accelerations_and_constants(spring):
     s = np.array([0.5, 1, 6])
     np.testing.assert_allclose(spring.evaluate("x''", s), -np.outer(np.cos(s), [1, 2]), atol=1e-8)

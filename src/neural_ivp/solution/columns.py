@@ -41,7 +41,7 @@ def columns(problem: Problem, trajectory: Trajectory, result: Result, times: Arr
     """Time, positions, velocities and outputs; then any spread, and any marks of trust."""
     jets = trajectory(times)
     jets[0] = trajectory.positions(times)  # to the last bit what a call of the solution gives
-    table = _named(problem, times, Layout(problem.orders).state(jets), jets[1])
+    table = _named(problem, times, states_of(problem, jets), jets[1])
     if trajectory.networks.architecture.members > 1:
         # No name in a problem can hold a slash.
         names = (f"spread/{name}" for name in problem.coordinates[: problem.visible])
@@ -56,6 +56,12 @@ def event_columns(
     _, times, states, velocities = firings
     table = _named(problem, times, states, velocities)
     return table | _trust(table, trajectory, result, times)
+
+
+def states_of(problem: Problem, jets: Array) -> Array:
+    """`Layout.state`, also at no times at all."""
+    layout = Layout(problem.orders)
+    return jets[layout.derivative, layout.coordinate]
 
 
 def _named(problem: Problem, times: Array, states: Array, velocities: Array) -> Columns:

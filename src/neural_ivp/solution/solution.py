@@ -21,11 +21,10 @@ from neural_ivp.expressions.from_sympy import without_sympy
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
 from neural_ivp.problem.audited import read_audited
-from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.quantities import find_quantities
 from neural_ivp.solution.archive import PathLike
 from neural_ivp.solution.audit import Audit, Differences, audit
-from neural_ivp.solution.columns import columns, row_times
+from neural_ivp.solution.columns import columns, row_times, states_of
 from neural_ivp.solution.display import has_warnings, notebook_html
 from neural_ivp.solution.storage import write_solution
 from neural_ivp.tables.observations import Source
@@ -122,7 +121,7 @@ class Solution:
         text = without_sympy({"formula": formula})["formula"]
         if not isinstance(text, str):
             raise InputError(f"evaluate({formula!r}): expected a formula as text, then the times.")
-        states = Layout(problem.orders).state(trajectory(times))
+        states = states_of(problem, trajectory(times))
         return np.moveaxis(np.array(problem.formula(text)(times, states)), -1, 0)
 
     def plot(self) -> "Figure":
