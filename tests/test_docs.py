@@ -1,4 +1,13 @@
-"""The README's and the manual's commands and snippets run, and their links lead somewhere."""
+"""The README and the manual work as written, and their links lead somewhere.
+
+A page's blocks are followed in order, in one folder, as a reader would follow them:
+
+- YAML that starts with `# NAME.yaml` is saved under that name, or must equal the example of that
+  name. Any other problem is solved.
+- Python runs in one namespace.
+- A `neural-ivp` line runs, and must print the lines shown below it. There a number stands for any
+  number, and `…` for any text.
+"""
 
 import re
 import shlex
@@ -6,7 +15,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
+from matplotlib import pyplot
 
+import neural_ivp
 from neural_ivp.cli import run
 
 ROOT = Path(__file__).parents[1]
@@ -14,45 +26,71 @@ PAGES = {
     path: path.read_text(encoding="utf-8")
     for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
 }
-# These take minutes, need hardware or follow another command. Other tests cover each kind.
-SLOW = re.compile(r"optimiser=adam|cluster=|sweeps=|resume=|logger=|check=|experiment=")
+BLOCK = re.compile(r"^```(python|yaml|console|sh|bash)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"(?:\$ )?(?:neural-ivp|python train\.py) (.*)")
+NUMBER = r"\d+(?:[.,]\d+)*(?:e[-+]?\d+)?"
+
+# These take minutes, or start other processes, so only their settings are checked.
+SLOW = re.compile(r"optimiser=adam|-m |logger=wandb|experiment=")
+# These need hardware, or a run that was interrupted. Other tests cover each kind.
+NOT_HERE = re.compile(r"trainer=gpu|cluster=slurm|resume=")
+WITH_FIGURES = ("tutorial.md",)  # drawing takes longer than solving
 
 
-def blocks(text, languages):
-    return re.findall(rf"^```(?:{languages})\n(.*?)^```", text, flags=re.MULTILINE | re.DOTALL)
+def follow_yaml(text):
+    document = yaml.safe_load(text)
+    if named := re.match(r"# (\S+\.yaml)\n", text):
+        path = Path(named[1])
+        if path.parts[0] == "examples":
+            assert document == yaml.safe_load(path.read_text(encoding="utf-8"))
+        else:
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+    elif "time" in document:
+        solution = neural_ivp.solve(document, reference="none")
+        assert solution.status == "converged", solution.message
 
 
-COMMANDS = sorted(
-    {
-        arguments
-        for text in PAGES.values()
-        for block in blocks(text, "console|sh|bash")
-        for arguments in re.findall(r"^(?:\$ )?python train\.py (.*)", block, flags=re.MULTILINE)
-        if not SLOW.search(arguments)
-    }
-)
+def follow_commands(text, capsys):
+    """In a console block, what follows a `$` line is its output."""
+    for entry in re.split(r"\n(?=\$ )" if text.startswith("$ ") else r"\n", text.strip()):
+        line, *shown = entry.splitlines()
+        if (command := COMMAND.match(line)) and not NOT_HERE.search(line):
+            arguments = shlex.split(command[1], comments=True)
+            if SLOW.search(line):
+                assert run([*arguments, "--cfg", "job"]) == 0, line
+            else:
+                capsys.readouterr()
+                status = run(arguments)
+                printed = "".join(capsys.readouterr())
+                assert status == (3 if "Not converged" in entry else 0), f"{line}\n{printed}"
+                assert "couldn't be drawn" not in printed
+                for expected in shown:
+                    assert re.search(pattern(expected), printed), f"{expected}\n{printed}"
 
 
-@pytest.fixture
-def checkout(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.mark.parametrize("arguments", COMMANDS)
-def test_quick_command_converges_and_draws_its_figures(arguments, checkout, capsys):
-    assert run(shlex.split(arguments, comments=True)) == 0
-    assert "couldn't be drawn" not in "".join(capsys.readouterr())
+def pattern(shown):
+    parts = [NUMBER.join(map(re.escape, re.split(NUMBER, part))) for part in shown.split("…")]
+    return ".*".join(parts)
 
 
 @pytest.mark.parametrize(
-    "page", [path for path in PAGES if blocks(PAGES[path], "python")], ids=lambda path: path.name
+    "page", [path for path in PAGES if BLOCK.search(PAGES[path])], ids=lambda path: path.name
 )
-def test_python_snippets_run(page, checkout):
+def test_page_works_as_written(page, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    if page.name not in WITH_FIGURES:
+        monkeypatch.setattr("neural_ivp.reporting.folder.draw_figures", lambda run: ([], []))
     names = {}
-    for block in blocks(PAGES[page], "python"):
-        exec(compile(block, page.name, "exec"), names)
-    assert "neural_ivp" in names
+    for language, text in BLOCK.findall(PAGES[page]):
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "yaml":
+            follow_yaml(text)
+        else:
+            follow_commands(text, capsys)
+    pyplot.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -65,6 +103,15 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_readmes_problem_is_the_example_file():
-    (problem,) = blocks(PAGES[ROOT / "README.md"], "yaml")
-    assert problem == (ROOT / "examples" / "swing.yaml").read_text(encoding="utf-8")
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_named_files_and_make_targets_exist(page):
+    for path in re.findall(r"(?<![\w/])(?:examples|tests|benchmarks)/[\w/.]*\w", PAGES[page]):
+        assert (ROOT / path).exists(), path
+    targets = re.findall(r"^(\w+):", (ROOT / "Makefile").read_text("utf-8"), re.MULTILINE)
+    assert set(re.findall(r"(?:`|\$ )make (\w+)", PAGES[page])) <= set(targets)
+
+
+def test_readme_lists_every_page():
+    readme = PAGES[ROOT / "README.md"]
+    for page in (ROOT / "docs").glob("*.md"):
+        assert f"(docs/{page.name})" in readme
