@@ -30,10 +30,10 @@ BLOCK = re.compile(r"^```(python|yaml|console|sh|bash)\n(.*?)^```", re.MULTILINE
 COMMAND = re.compile(r"(?:\$ )?(?:neural-ivp|python train\.py) (.*)")
 NUMBER = r"\d+(?:[.,]\d+)*(?:e[-+]?\d+)?"
 
-# These take minutes, or start other processes, so only their settings are checked.
-SLOW = re.compile(r"optimiser=adam|-m |logger=wandb|experiment=")
-# These need hardware, or a run that was interrupted. Other tests cover each kind.
-NOT_HERE = re.compile(r"trainer=gpu|cluster=slurm|resume=")
+# These take minutes or start a service, so only their settings are checked.
+SLOW = re.compile(r"optimiser=adam|logger=wandb|experiment=")
+# These need hardware, workers or an interrupted run. Other tests cover each kind.
+NOT_HERE = re.compile(r"trainer=gpu|cluster=|resume=|-m logger=")
 WITH_FIGURES = ("tutorial.md",)  # drawing takes longer than solving
 
 
@@ -70,6 +70,7 @@ def follow_commands(text, capsys):
 
 
 def pattern(shown):
+    shown = shown.replace("/home/you/neural-ivp", "…")
     parts = [NUMBER.join(map(re.escape, re.split(NUMBER, part))) for part in shown.split("…")]
     return ".*".join(parts)
 
