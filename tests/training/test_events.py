@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.interpolate import make_interp_spline
 from scipy.special import j0
 
 import neural_ivp
@@ -112,3 +113,33 @@ def test_bessels_equation_is_solved_from_its_singular_point():
     r = np.linspace(0, 30, 300)
     assert solution.status == "converged"
     np.testing.assert_allclose(solution(r)[:, 0], j0(r), atol=1e-10)
+
+
+@pytest.mark.parametrize("time", [[0, 20], [20, 0]])
+def test_a_long_table_is_solved_many_rows_at_a_time(time):
+    knots = np.linspace(0, 20, 2001)
+    values = np.cos(knots) + np.random.default_rng(0).normal(size=len(knots))
+    inputs = {"F": {"argument": knots, "value": values}}
+    solution = solve("x'' = F(t)", {"x": 0, "x'": 0}, time, inputs=inputs)
+    twice = make_interp_spline(knots, values, k=1).antiderivative(2)
+    exact = twice(knots) - twice(time[0]) - twice(time[0], 1) * (knots - time[0])
+    assert solution.status == "converged"
+    assert solution._result.epochs < 100
+    np.testing.assert_allclose(solution(knots)[:, 0], exact, atol=1e-10)
+
+
+def test_events_are_found_between_the_rows_of_a_table():
+    knots = np.linspace(0, 6, 601)
+    inputs = {"g": {"argument": knots, "value": 2 + 0 * knots}}
+    events = BOUNCE | {"late": {"when": "t > 3.21"}}
+    more = {"parameters": {"e": 0.8}, "events": events, "inputs": inputs}
+    solution = solve("y'' = -g(t)", {"y": 1, "y'": 0}, [0, 6], **more)
+    np.testing.assert_allclose(solution.events["bounce"], 9 - 8 * 0.8 ** np.arange(5), atol=1e-10)
+    np.testing.assert_allclose(solution.events["late"], [3.21], atol=1e-12)
+
+
+def test_two_blocks_stick_each_in_its_own_time():
+    equations = ["x'' = -x - 0.1*sign(x')", "y'' = -y - 0.3*sign(y')"]
+    solution = solve(equations, {"x": 1.05, "y": 1, "x'": 0, "y'": 0}, [0, 20])
+    assert solution.status == "converged"
+    np.testing.assert_allclose(solution([20])[0], [-0.05, -0.2], atol=1e-10)

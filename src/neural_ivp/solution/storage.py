@@ -14,7 +14,7 @@ from neural_ivp.problem import Problem, read_problem
 from neural_ivp.solution.archive import PathLike, read_archive, write_archive
 
 FORMAT = 2  # format 1 has a network for each coordinate, and nothing after "layers"
-_KIND = "neural-ivp solution"
+KIND = "neural-ivp solution"
 
 
 def write_solution(
@@ -37,11 +37,11 @@ def write_solution(
         "backward": trajectory.backward,
         "landings": {place: _tensor(jet) for place, jet in trajectory.landings.items()},
     }
-    write_archive(path, _KIND, FORMAT, content)
+    write_archive(path, KIND, FORMAT, content)
 
 
 def read_solution(path: PathLike) -> tuple[Problem, Trajectory, Result]:
-    content = read_archive(path, _KIND, FORMAT)
+    content = read_archive(path, KIND, FORMAT)
     try:
         problem = read_problem(content["problem"], content["name"])
         low, high = content["span"]
@@ -65,7 +65,7 @@ def read_solution(path: PathLike) -> tuple[Problem, Trajectory, Result]:
         trajectory(edges[:1])  # any other shape that is wrong shows here
         return problem, trajectory, Result.from_dict(content["result"])
     except (ValueError, KeyError, TypeError, AttributeError, IndexError, RuntimeError) as error:
-        raise InputError(f"{path}: this {_KIND} is damaged: {error}") from None
+        raise InputError(f"{path}: this {KIND} is damaged: {error}") from None
 
 
 def pack_networks(networks: CoupledNetworks) -> dict[str, Any]:

@@ -61,6 +61,12 @@ class Edges:
         known += [front.clock_at[members]] * int(self._timed)
         return sign * np.minimum((sign * np.array(known)).min(axis=0), sign * front.end)
 
+    def next_unclocked(self, front: Front, member: int) -> float:
+        """The next edge that is known, apart from the clock's switches."""
+        sign = front.direction
+        known = front.end, front.crossing_at[member], self._schedules[sign][front.due[member]]
+        return float(sign * min(sign * each for each in known))
+
     def _read_clock(self, front: Front) -> bool:
         """Look ahead for the clock's switches. Returns whether one was crossed on the spot."""
         sign = front.direction

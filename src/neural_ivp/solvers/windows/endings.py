@@ -41,8 +41,8 @@ class Endings:
     def chatter(self, time: float) -> Miss:
         return Miss(
             "chatter",
-            f"The force switches back and forth without end at {self._at(time)}. The path can "
-            "slide along one switch, but not two. Smooth a jump, say sign(v) to tanh(v/1e-6).",
+            f"The force switches back and forth without end at {self._at(time)}. Smooth its "
+            "jump, say sign(v) to tanh(v/1e-6).",
         )
 
     def left_table(self, time: float, name: str) -> Miss:

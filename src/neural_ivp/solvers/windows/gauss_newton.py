@@ -18,10 +18,6 @@ from neural_ivp.solvers.windows.basis import basis_for, weakness
 from neural_ivp.solvers.windows.march import March
 from neural_ivp.solvers.windows.window import Window
 
-_HOPELESS = 0.03  # hidden layers with a floor above this can't follow any curve
-# A march that ends for one of these may have been led there by its own error.
-_DOUBTFUL = ("blow_up", "singular", "undefined", "chatter")
-
 
 class GaussNewton(Stepper):
     """An epoch is one attempt at a window. A pass that misses is repeated more strictly."""
@@ -34,7 +30,10 @@ class GaussNewton(Stepper):
 
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         self.metrics = Metrics(["epoch", "step", "cost", "action", *residual_columns(self.problem)])
-        self._weighting = Weighting(self.problem, self.settings.cost)
+        weighting = Weighting(self.problem, self.settings.cost)
+        layout = weighting.layout
+        self._unit_cost = weighting.cost(1.0, np.ones(len(layout.every)), np.ones(1))
+        self._powers = (layout.derivative + 1 - layout.orders[layout.coordinate])[:, None]
         self.restart()
         return []
 
@@ -51,7 +50,7 @@ class GaussNewton(Stepper):
     def step(self) -> None:
         march = self.march
         self.advance(march)
-        if march.floor > _HOPELESS and (march.windows or march.attempts >= 5):
+        if march.floor > passes.HOPELESS_FLOOR and (march.windows or march.attempts >= 5):
             self.stop()
         elif not march.active:
             self._review()
@@ -61,14 +60,14 @@ class GaussNewton(Stepper):
     def advance(self, march: March) -> None:
         """Try a window of `march`, and add its row to the metrics."""
         if tried := march.advance():
-            window, (accepted,) = tried
+            window, accepted = tried
             with np.errstate(all="ignore"):
-                cost, action, residuals = self._row(window)
-            row = (self.epoch, window.steps[0], cost, march.action + action)
-            if np.isfinite(cost):
+                costs, actions, residuals = self._measure_windows(window)
+            row = (self.epoch, window.steps[0], costs.sum(), march.action + actions.sum())
+            if np.isfinite(row[2]):
                 self.metrics.extend(np.concatenate((row, residuals)))
-            if accepted:
-                march.cost, march.action = march.cost + cost, march.action + action
+            march.cost += float(costs[accepted].sum())
+            march.action += float(actions[accepted].sum())
 
     def outcome(self) -> Outcome:
         march, trajectory = self.best[:2] if self.best else (self.march, self.march.trajectory())
@@ -102,22 +101,21 @@ class GaussNewton(Stepper):
         self.passes = state["passes"]
         self.march.load_state_dict(state["march"])
 
-    def _row(self, window: Window) -> tuple[float, float, Array]:
-        """The window's cost, with its own τ and λ; its action; and the sizes of its residuals."""
-        start, layout, basis = window.start, window.layout, self.basis
-        tau, dynamics = abs(start.tau[0]), start.dynamics
-        sizes = window.sizes[layout.driven]
-        residual = window.residual[:, 0, 1::2] / sizes  # scaled, since squares may underflow
-        rms = np.sqrt(np.abs((residual * residual) @ (2 * basis.weights))) * sizes[:, 0]
-        initial = np.abs(window.state[:, 0, 0] - start.state[:, 0])
-        lengths = sizes[:, 0] * tau ** (layout.orders - 1)
-        cost = self._weighting.cost(tau, lengths, np.array([tau]))
-        damping = 1.0 if window.damping is None else window.damping[:, 0].min(axis=-1)
-        total = cost((rms / damping)[:, None, None], initial[:, None])
-        action = np.nan
+    def _measure_windows(self, window: Window) -> tuple[Array, Array, Array]:
+        """Each one's cost, with its own τ and λ, and its action; and the largest residuals."""
+        start, layout, basis, unit = window.start, window.layout, self.basis, self._unit_cost
+        tau, dynamics, sizes = np.abs(start.tau), start.dynamics, window.sizes[layout.driven]
+        residual = window.residual[..., 1::2] / sizes[..., None]  # squares may underflow
+        rms = np.sqrt(np.abs((residual * residual) @ (2 * basis.weights)))
+        initial = np.abs(window.state[..., 0] - start.state)
+        damping = 1.0 if window.damping is None else window.damping.min(axis=-1)
+        jumps = initial / sizes[layout.coordinate] * tau**self._powers
+        costs = unit.equation[:, 0] ** 2 @ (tau * rms / damping) ** 2 + unit.initial**2 @ jumps**2
+        actions = np.full(len(tau), np.nan)
         if dynamics.has_lagrangian:
-            action = 2 * tau * dynamics.lagrangian(window.times, window.state)[0] @ basis.quadrature
-        return float(total), float(action), residual_row(self.problem, rms, initial)
+            actions = 2 * tau * (dynamics.lagrangian(window.times, window.state) @ basis.quadrature)
+        largest = (rms * sizes).max(axis=1), initial.max(axis=1)
+        return costs, actions, residual_row(self.problem, *largest)
 
     def _begin(self, sizes: Array | None) -> March:
         self.passes += 1
@@ -146,7 +144,7 @@ class GaussNewton(Stepper):
         if march.miss:
             low, high = trajectory.time
             sound = new.valid[1] - new.valid[0] > 0.99 * (high - low)
-            again = self.passes == 1 and march.miss.cause in _DOUBTFUL and not sound
+            again = self.passes == 1 and march.miss.cause in passes.DOUBTFUL and not sound
         else:
             found = new.bound, new.rounding, bool(march.clipped[0])
             again = passes.could_help(self.passes, settings.tolerance, *found, gain)

@@ -12,6 +12,7 @@ from neural_ivp.networks.bundle import Bundle
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.layout import Layout
+from neural_ivp.solvers.windows import trains
 from neural_ivp.solvers.windows.assembly import assemble
 from neural_ivp.solvers.windows.basis import Basis, floor
 from neural_ivp.solvers.windows.control import HEADROOM, Control, Strictness
@@ -64,6 +65,7 @@ class March:
         self.layout = Layout(problem.orders)
         self.peaks = np.abs(state)
         self.sizes = np.broadcast_to(scales.state[:, None] if sizes is None else sizes, state.shape)
+        self.sizes = _raise_array_tails(problem, self.layout, np.maximum(self.sizes, self.peaks))
         self.clipped = np.zeros(state.shape[1], bool)  # was a component too small for its digits?
         self.cost = self.action = 0.0  # totals, for whoever keeps the metrics
         branches = np.empty((0, state.shape[1]))
@@ -75,6 +77,8 @@ class March:
         self._sparsity = Sparsity(self.dynamics, self.layout)
         self._endings = Endings(problem, self.origin)
         self._edges = Edges(own, self.dynamics, self.layout, basis.s + 1, self._endings)
+        timed = self.dynamics.switch_count and self.dynamics.timed.any()
+        self._has_trains = timed and members is None and self.dynamics.clock_is_linear
         self._picard: dict[int, Picard] = {}
         self._stiff: dict[int, Stiff] = {}
         for front in self.fronts:
@@ -112,9 +116,9 @@ class March:
         front = next(front for front in self.fronts if front.active.any())
         members, ends = self._edges.next_ends(front)
         front.attempts += 1
-        tried, stiff = None, front.stiff[members]
+        tried, stiff = self._try_train(front), front.stiff[members]
         parts = [slice(None)] if not stiff.any() else [*np.flatnonzero(stiff)[:, None], ~stiff]
-        for part in parts:
+        for part in () if tried else parts:
             if len(own := members[part]):
                 window = self._solve(front, own, ends[part])
                 tried = window, self._conclude(front, own, ends[part], window)
@@ -150,33 +154,68 @@ class March:
     def _control(self) -> Control:
         return Control(self.strictness, self.floor, self._sparsity)
 
+    def _try_train(self, front: Front) -> tuple[Window, Mask] | None:
+        """Solve a lone member's next few windows together, if the clock cuts them short."""
+        if not self._has_trains or not front.active[0] or front.stiff[0] or front.refusals[0]:
+            return None
+        floors, limit = self._floors(np.array([0])), self._edges.next_unclocked(front, 0)
+        if (train := trains.lay_out(self._own, self.dynamics, front, limit, floors)) is None:
+            return None
+        start, ends = train
+        window = self._steps(front.direction).solve_train(start, self._accuracy)
+        good = self._control.review(window, np.zeros(len(ends), bool)).acceptable & window.converged
+        count = trains.leading(good & trains.clear_of_switches(window))
+        steps, span = window.steps[0], abs(ends[-1] - start.time[0])
+        front.length[0] = span * min(2.0, (30 / steps) ** 1.3) if count == len(ends) else span / 2
+        if not count:
+            return None
+        layers, states = window.output_layers()
+        trains.note_edges(front, start, count)
+        assert start.branches is not None
+        own = np.zeros(count, np.intp)
+        front.log.append((own, ends[:count], layers[:count], start.branches[:, :count, 0].T))
+        front.time[0], front.state[:, 0] = ends[count - 1], states[:, count - 1]
+        front.windows[0] += count
+        front.clock_at[0], front.clock_moves[:, 0], front.ideal[0] = front.time[0], 0.0, np.nan
+        self._note_peaks(front, own[:1], window.peaks[:, :count].max(axis=1, keepdims=True))
+        return window, np.arange(len(ends)) < count
+
+    def _floors(self, members: Indices) -> Array:
+        known = np.maximum(self.peaks[:, members], self.sizes[:, members])
+        return np.maximum(self.strictness.depth * known, 1e-280)
+
+    @property
+    def _accuracy(self) -> float:
+        """What the steps leave undone has one sign throughout, so it must be below the defect."""
+        target = self.strictness.target
+        return max(target * (1e-3 if target < 1e-8 else 1e-2), 1e-15)
+
+    def _steps(self, direction: int) -> Picard:
+        if direction not in self._picard:
+            own = groups(self.layout, self.basis, direction)
+            self._picard[direction] = Picard(self.basis, self.layout, own, self._device)
+        return self._picard[direction]
+
     def _solve(self, front: Front, members: Indices, ends: Array) -> Window:
         direction, time = front.direction, front.time[members]
-        known = np.maximum(self.peaks[:, members], self.sizes[:, members])
         start = Start(
             self.dynamics.take(members),
             time,
             (ends - time) / 2,
             front.state[:, members],
             front.branches[:, members, None] if len(front.branches) else None,
-            np.maximum(self.strictness.depth * known, 1e-280),
+            self._floors(members),
         )
-        # What the steps leave undone has one sign throughout, so it must be far below the defect.
-        target = self.strictness.target
-        accuracy = max(target * (1e-3 if target < 1e-8 else 1e-2), 1e-15)
         if front.stiff[members[0]]:
             if direction not in self._stiff:
                 from neural_ivp.solvers.windows.stiff import Stiff  # SciPy is slow to import
 
                 self._stiff[direction] = Stiff(self.basis, self.layout, self._sparsity, direction)
             singular = not front.windows[members[0]] or front.refusals[members[0]] >= 3
-            return self._stiff[direction].solve(start, 10 * accuracy, singular)
-        if direction not in self._picard:
-            own = groups(self.layout, self.basis, direction)
-            self._picard[direction] = Picard(self.basis, self.layout, own, self._device)
+            return self._stiff[direction].solve(start, 10 * self._accuracy, singular)
         share = np.minimum(np.abs(ends - time) / front.length[members], 1.0)
         expected = (front.steps[members] * np.sqrt(share)).max()
-        return self._picard[direction].solve(start, accuracy, expected)
+        return self._steps(direction).solve(start, self._accuracy, expected)
 
     def _conclude(self, front: Front, members: Indices, ends: Array, window: Window) -> Mask:
         """Accept, refuse or cut short each member's window. Returns which were accepted."""
@@ -216,11 +255,15 @@ class March:
         front.windows[members] += 1
         front.refusals[members] = 0
         front.active[members] = ends != front.end
-        self.peaks[:, members] = np.maximum(self.peaks[:, members], peaks)
-        front.recent_peaks[1][:, members] = np.maximum(front.recent_peaks[1][:, members], peaks)
-        sunk = peaks < self.strictness.depth * self.peaks[:, members]
-        self.clipped[members] |= (sunk & (peaks > 0)).any(axis=0)
+        self._note_peaks(front, members, peaks)
         self._edges.arrive(front, members)
+
+    def _note_peaks(self, front: Front, members: Indices, peaks: Array) -> None:
+        self.peaks[:, members] = highest = np.maximum(self.peaks[:, members], peaks)
+        front.recent_peaks[1][:, members] = np.maximum(front.recent_peaks[1][:, members], peaks)
+        self.clipped[members] |= ((peaks < self.strictness.depth * highest) & (peaks > 0)).any(
+            axis=0
+        )
 
     def _end_if_stuck(self, front: Front, members: Indices) -> None:
         time, scale = front.time[members], self.problem.natural_scales.time
@@ -245,6 +288,14 @@ class March:
             (front.recent_margins, np.inf),
         ):
             record[0], record[1] = record[1], fresh
+
+
+def _raise_array_tails(problem: Problem, layout: Layout, sizes: Array) -> Array:
+    """An element of an array needs no digits below the rounding of that array's largest."""
+    for _, coordinates in problem.arrays.values():
+        for rows in (np.ravel(coordinates), layout.driven[np.ravel(coordinates)]):
+            sizes[rows] = np.maximum(sizes[rows], 1e-16 * sizes[rows].max(axis=0))
+    return sizes
 
 
 def _origin(problem: Problem) -> float:

@@ -6,6 +6,9 @@ from neural_ivp.config.settings import Settings
 from neural_ivp.solvers.windows.control import Strictness
 
 MOST_PASSES = 3
+HOPELESS_FLOOR = 0.03  # hidden layers with a floor above this can't follow any curve
+# A march that ends for one of these may have been led there by its own error.
+DOUBTFUL = ("blow_up", "singular", "undefined", "chatter")
 _HOPELESS_ROUNDING = 30.0  # tolerances; shorter windows round less, but not by this factor
 
 

@@ -6,6 +6,7 @@ force and one matrix product. `Sweep` works on NumPy arrays and on torch tensors
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -113,6 +114,35 @@ class Picard:
             if not pending.any():
                 break
         coefficients = [self._fetch(part) for part in sweep.coefficients()]
+        return Window(
+            start, self._basis, self._layout, self._groups, coefficients, steps, converged
+        )
+
+    def solve_train(self, start: Start, accuracy: float) -> Window:
+        """The members are windows in a row, and only the first one's initial state is known."""
+        t, state, last = start.times(self._u), start.state[..., None] + 0 * self._u, np.inf
+        for step in range(1, MOST_STEPS + 1):
+            sweep = Sweep(partial(start.force, t), self._groups, start.state, start.tau)
+            before, after = state, sweep(state)
+            coefficients, gains = sweep.coefficients(), np.empty_like(start.state)
+            for (order, own, velocities, matrices), c in zip(
+                self._groups, coefficients, strict=True
+            ):
+                gains[own] = c @ matrices.jets[0, :, -1]
+                if order == 2:
+                    gains[velocities] = (
+                        c @ matrices.jets[1, :, -1] / start.tau - start.state[velocities]
+                    )
+            handed = start.state[:, :1] + (np.cumsum(gains, axis=1) - gains)
+            state, start = after + (handed - start.state)[..., None], start._replace(state=handed)
+            sizes = np.maximum(np.abs(handed).max(axis=1, keepdims=True), start.floors)
+            change = sweep.change(before, state, sizes).max()
+            if (done := change <= accuracy or (step >= _HUMP and 0.7 * last < change < _NOISE)) or (
+                np.isnan(change)
+            ):
+                break
+            last = change
+        steps, converged = np.full(len(t), float(step)), np.full(len(t), done)
         return Window(
             start, self._basis, self._layout, self._groups, coefficients, steps, converged
         )

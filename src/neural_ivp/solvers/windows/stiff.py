@@ -19,7 +19,7 @@ from neural_ivp.solvers.windows.window import Start, Window, groups
 
 MOST_STEPS = 24
 _UNKNOWNS = 20
-_MOST_DENSE = 12  # components of a state for which J is taken at every node from the first
+_MOST_DENSE = 16  # components of a state for which J is taken at every node from the first
 _MOST_EXACT = 100  # and for which that is done where a frozen J can't work
 _NOISE = 1e-9  # a relative step below this that has stopped falling is rounding
 

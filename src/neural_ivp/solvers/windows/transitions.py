@@ -99,8 +99,8 @@ class Transition:
             pushed_back = could & (moves * self._drift(after) < 0)
             if pushed_back.any():
                 pushed_back &= moves * self._drift(before) >= 0
-            if pushed_back.any() and not (after % 1).any():
-                surface = dynamics.surfaces == dynamics.surfaces[pushed_back.argmax()]
+            if pushed_back.any():
+                surface = np.isin(dynamics.surfaces, dynamics.surfaces[pushed_back[:, 0, 0]])
                 halves = np.where(moves, np.minimum(before, after), 0.0) + 0.5
                 self._branches = np.where(surface[:, None, None], halves, after)
 
