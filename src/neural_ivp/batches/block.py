@@ -19,7 +19,6 @@ from neural_ivp.solvers.metrics import Metrics
 from neural_ivp.solvers.stepper import Outcome
 from neural_ivp.solvers.windows import passes
 from neural_ivp.solvers.windows.basis import basis_for, weakness
-from neural_ivp.solvers.windows.gauss_newton import _DOUBTFUL, _HOPELESS
 from neural_ivp.solvers.windows.march import March
 
 _NO_START = Miss(
@@ -140,7 +139,7 @@ def _run_pass(
         for member in np.flatnonzero(~started):
             front.end_with(member, _NO_START)
     used_up = Miss("epochs", f"All {budget} attempts at a window are used up. Raise epochs.")
-    most = 5 if march.floor > _HOPELESS else budget
+    most = 5 if march.floor > passes.HOPELESS_FLOOR else budget
     for front in march.fronts:  # each has the whole budget, lest one member use up the others'
         march.budget = march.attempts + budget
         while front.active.any() and front.attempts < most:
@@ -176,9 +175,9 @@ def _worth_repeating(latest: _Pass, gains: Array, done: int, tolerance: float) -
         again[member] = passes.could_help(done, tolerance, *found)
     sound = np.ptp(valid, axis=1) > 0.99 * np.ptp(extents(latest.bundle), axis=1)
     for member, miss in latest.bundle.misses.items():
-        doubtful = miss.cause in _DOUBTFUL and miss != _NO_START
+        doubtful = miss.cause in passes.DOUBTFUL and miss != _NO_START
         again[member] = done == 1 and doubtful and not sound[member]
-    return np.flatnonzero(again & (latest.march.floor <= _HOPELESS))
+    return np.flatnonzero(again & (latest.march.floor <= passes.HOPELESS_FLOOR))
 
 
 def _patience(latest: _Pass, members: Indices) -> int:

@@ -18,8 +18,7 @@ from neural_ivp.batches.storage import read_batch, write_batch
 from neural_ivp.config.settings import Settings
 from neural_ivp.solution.archive import PathLike, read_archive
 from neural_ivp.solution.solution import Solution, Times, times_within
-from neural_ivp.solution.storage import _KIND as KIND
-from neural_ivp.solution.storage import FORMAT, read_solution
+from neural_ivp.solution.storage import FORMAT, KIND, read_solution
 
 
 class Solutions:

@@ -16,8 +16,7 @@ from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.networks.trajectory import Edge
 from neural_ivp.problem import read_problem
 from neural_ivp.solution.archive import PathLike, write_archive
-from neural_ivp.solution.storage import _KIND as KIND
-from neural_ivp.solution.storage import FORMAT, pack_networks, unpack_networks
+from neural_ivp.solution.storage import FORMAT, KIND, pack_networks, unpack_networks
 
 _ARRAYS = ("first", "starts", "ends", "layers", "branches")
 
