@@ -1,5 +1,6 @@
 """`solve` beside classical integrators."""
 
+import compileall
 import itertools
 import subprocess
 import sys
@@ -100,7 +101,8 @@ def tolerances() -> Iterator[Row]:
 
 
 def first_solve() -> Iterator[Row]:
-    """CPU time in a new interpreter, imports included."""
+    """CPU time in a new interpreter, imports included. Both have bytecode, as pip leaves them."""
+    compileall.compile_dir(neural_ivp.__path__[0], quiet=1)
     solve = "import neural_ivp; assert not neural_ivp.solve('henon', reference='none').cause"
 
     def seconds(code: str) -> float:

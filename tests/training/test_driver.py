@@ -44,7 +44,7 @@ def test_the_plain_loop_and_the_trainer_give_equal_numbers(problem, options):
 
 
 def test_a_plain_solve_imports_no_heavy_package_that_it_does_not_use():
-    heavy = {"lightning", "torch._dynamo", "matplotlib", "scipy.integrate"}
+    heavy = {"lightning", "torch._dynamo", "matplotlib", "scipy.linalg"}
     script = (
         "import sys, neural_ivp; neural_ivp.solve('henon', reference='none');"
         f"print(*{heavy} & sys.modules.keys())"
@@ -61,6 +61,17 @@ def test_threads_are_limited_and_then_restored():
         with limit_threads(1):
             assert counts() == {1}
         assert counts() == {2}
+
+
+def test_a_blas_that_scipy_loads_during_a_solve_is_limited_too():
+    script = (
+        "from neural_ivp.solvers.threads import limit_threads\n"
+        "from threadpoolctl import threadpool_info\n"
+        "with limit_threads(3):\n"
+        "    import scipy.linalg\n"
+        "    print(*{p['num_threads'] for p in threadpool_info() if p['user_api'] == 'blas'})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["3"]
 
 
 def test_a_large_system_has_summary_columns():

@@ -98,6 +98,7 @@ class _ErrorEquation:
         exacting = care.thorough or len(self.shift)
         self.accuracy = np.clip(1e-2 / longest**2, 1e-11, 1e-10 if exacting else 1e-4)
         self.rough = 1e-8 if exacting else 1e-3
+        self.doubt_accuracy = 1e-4 if exacting else np.clip(0.1 / longest, 1e-4, 1e-2)
 
     def solve(self, keep: Callable[[Piece], None]) -> None:
         path, size = self.path, len(self.path.initial)
@@ -276,7 +277,7 @@ class _ErrorEquation:
             forcing[:, -1] = _remainder(block, error[..., 1:])
         elif not start.any() and (leak <= _SLIGHT_LEAK * block.peaks).all():
             return np.zeros((len(leak), count + 1, *error.shape[1:]))
-        flow.accuracy = max(flow.accuracy, 1e-4)
+        flow.accuracy = max(flow.accuracy, self.doubt_accuracy)
         return flow.evolve(start, forcing, kicks)
 
     def _lag(self, block: Block, response: Array) -> Array | None:

@@ -19,7 +19,8 @@ NODES = 32
 _STIFF_NODES = 16  # a factorisation's cost is cubic in these, so a stiff panel is halved
 _PANELS_OF_ONE_WINDOW = 8
 _SMALL = 8  # components of a state whose propagators are cheaper than a loop over the panels
-_SMALL_AND_STIFF = 24  # coordinates for which one dense factorisation is cheaper than iterating
+# Coordinates for which one dense factorisation is cheaper than a fine iteration, and a rough one.
+_SMALL_AND_STIFF, _SMALL_AND_ROUGH = 24, 12
 _BLOCK = 2**18  # numbers in a block's largest array
 _MOST_PARTS = 64
 _SPARE_PANELS = 2**14  # that refinement may add for a small system, beyond 16 a window
@@ -87,7 +88,8 @@ class Sweep:
         """
         coupling = self.coupling
         small = coupling.size <= max(_SMALL, self.columns)
-        if small or (coupling.count <= _SMALL_AND_STIFF and block.stiff.any()):
+        most = _SMALL_AND_ROUGH if rough > 1e-6 else _SMALL_AND_STIFF
+        if small or (coupling.count <= most and block.stiff.any()):
             return Propagators(block, handover, accuracy)
         from neural_ivp.analysis.sparse_flow import SparseFlow  # SciPy's sparse parts load slowly
 

@@ -15,9 +15,8 @@ from neural_ivp.problem.audited import read_audited
 from neural_ivp.solution.audit import Audit, Differences, audit
 from neural_ivp.solution.solution import Solution
 from neural_ivp.solution.verdict import give_verdict
-from neural_ivp.solvers.endpoints.newton import PathOutcome
 from neural_ivp.solvers.metrics import Metrics
-from neural_ivp.solvers.stepper import Stepper
+from neural_ivp.solvers.stepper import PathOutcome, Stepper
 from neural_ivp.tables import Observations
 
 

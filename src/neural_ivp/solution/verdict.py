@@ -12,8 +12,7 @@ from neural_ivp.analysis.result import Result
 from neural_ivp.config.settings import Settings
 from neural_ivp.expressions.syntax import dotted
 from neural_ivp.problem import Problem
-from neural_ivp.solvers.endpoints.newton import PathOutcome
-from neural_ivp.solvers.stepper import Outcome
+from neural_ivp.solvers.stepper import Outcome, PathOutcome
 
 _OF_THE_PATH = ("blow_up", "singular", "undefined")  # which a path that has gone astray may meet
 

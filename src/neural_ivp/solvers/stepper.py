@@ -70,6 +70,14 @@ class Outcome:
     warnings: tuple[str, ...] = field(default=(), kw_only=True)  # from a fit's search
 
 
+@dataclass(frozen=True)
+class PathOutcome(Outcome):
+    """Between two endpoints."""
+
+    morse_index: int | None = None  # None unless one isolated stationary path was found
+    curvatures: tuple[float, ...] = ()  # the Hessian's lowest eigenvalues; the kinetic term's are 1
+
+
 class Stepper(ABC):
     """An optimiser, with all that changes from one epoch to the next."""
 

@@ -1,11 +1,14 @@
 """Limit the threads of torch and of BLAS for a while."""
 
+import ctypes
+import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be found)
+import scipy
 import torch
 from threadpoolctl import ThreadpoolController
 
@@ -27,4 +30,18 @@ def limit_threads(threads: int) -> Iterator[None]:
 @cache
 def _thread_pools() -> list[Any]:
     """Anything with `get_num_threads` and `set_num_threads`."""
+    _load_scipy_blas()
     return [torch, *ThreadpoolController().select(user_api="blas").lib_controllers]
+
+
+def _load_scipy_blas() -> None:
+    """SciPy has a BLAS of its own, which must be loaded to be found.
+
+    Loading one library that links to it saves the import of `scipy.linalg`, which most solves
+    never need and which takes longer than they do.
+    """
+    folder = Path(scipy.__file__).with_name("linalg")
+    try:
+        ctypes.CDLL(str(next(folder.glob("_fblas*.so"))))
+    except (OSError, StopIteration):
+        importlib.import_module("scipy.linalg")

@@ -5,7 +5,6 @@ seeks a zero of the gradient, and counts the directions in which the action fall
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from neural_ivp.networks.coupled import CoupledNetworks
 from neural_ivp.solvers.endpoints.action import Action, Expansion
 from neural_ivp.solvers.grid import TimeGrid
 from neural_ivp.solvers.metrics import Metrics
-from neural_ivp.solvers.stepper import Outcome, Stepper
+from neural_ivp.solvers.stepper import Outcome, PathOutcome, Stepper
 from neural_ivp.solvers.windows.basis import basis_for, floor, weakness
 
 _FLAT = 1e-9  # an eigenvalue this small, beside the kinetic term's 1, is zero
@@ -30,12 +29,6 @@ _NOT_FOUND = (
     "may be none: check that the end can be reached in this time, or try a shorter one."
 )
 _CONJUGATE = "The endpoints are conjugate: the action is flat along a direction between them, so "
-
-
-@dataclass(frozen=True)
-class PathOutcome(Outcome):
-    morse_index: int | None = None  # None unless one isolated stationary path was found
-    curvatures: tuple[float, ...] = ()  # the Hessian's lowest eigenvalues; the kinetic term's are 1
 
 
 class Newton(Stepper):

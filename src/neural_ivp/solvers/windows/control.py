@@ -41,14 +41,18 @@ class Review(NamedTuple):
     factor: Array  # for the length of the next window
     defect: Array
     smooth: Mask  # whether half of the unknowns would have done
+    excused: Mask  # whether the force's rounding explains a defect above the target
 
 
 class Control:
     def __init__(self, strictness: Strictness, floor: float, sparsity: Sparsity) -> None:
         self._strictness, self._floor, self._sparsity = strictness, floor, sparsity
 
-    def review(self, window: Window, far_to_go: Mask) -> Review:
-        """`far_to_go` marks the members that have at least one more such window ahead."""
+    def review(self, window: Window, far_to_go: Mask, noisy: Mask) -> Review:
+        """`far_to_go` marks the members that have at least one more such window ahead.
+
+        Bounding the force's rounding is costly, so it is done only for those that may be `noisy`.
+        """
         target, stiff = self._strictness.target, window.damping is not None
         count = window.magnitudes.shape[-1]
         parts = np.maximum.reduceat(
@@ -59,7 +63,7 @@ class Control:
             rise = window.sizes / np.maximum(parts[..., 0], parts[..., 1])
             if rise.max() > 20:
                 window.sizes = window.sizes * np.clip(far_to_go * rise / 20, 1.0, 1e6)
-        defect = self._defect(window)
+        defect, excused = self._defect(window, noisy)
         ratio = target / np.maximum(defect, 1e-300)
         acceptable = ratio >= 1
         tail = np.maximum(window.tail(0.5), 1e-17)
@@ -88,9 +92,9 @@ class Control:
             hidden = first_hidden(window, members, target)
             members, hidden = members[hidden < np.inf], hidden[hidden < np.inf]
             acceptable[members], factor[members] = False, np.clip(0.48 * hidden, 0.01, 0.9)
-        return Review(acceptable, factor, defect, smooth)
+        return Review(acceptable, factor, defect, smooth, excused)
 
-    def _defect(self, window: Window) -> Array:
+    def _defect(self, window: Window, noisy: Mask) -> tuple[Array, Mask]:
         """The largest residual, as the relative change of the state that it could cause."""
         start, target, damping = window.start, self._strictness.target, window.damping
         units = np.abs(start.tau) / window.sizes[window.layout.driven]
@@ -99,14 +103,15 @@ class Control:
         # Damping can hide a smooth error behind a large rate, but the coefficients can't.
         tail = 0.0 if damping is None else window.tail(0.1) + np.where(window.converged, 0, np.inf)
         defect = np.maximum(each.max(axis=0), tail)
-        if ((defect > target) & (defect < np.inf)).any():  # no window can fit the force's rounding
+        doubted = noisy & (defect > target) & (defect < np.inf)
+        if doubted.any():  # no window can fit the force's rounding
             noise = 4 * start.dynamics.rounding(window.times, window.state, start.branches)
             noise = np.where(np.isfinite(noise), noise, 0.0)[..., 1:]
-            noise = (noise if damping is None else noise / damping.max(-1, keepdims=True)).max(
-                -1
-            ) * units
-            defect = np.maximum((each - noise).max(axis=0), tail - noise.max(axis=0))
-        return np.where(np.isnan(defect), np.inf, np.maximum(defect, 0.0))
+            noise = noise.max(axis=-1) * units / (1 if damping is None else damping.max(axis=-1))
+            less = np.maximum((each - noise).max(axis=0), tail - noise.max(axis=0))
+            defect = np.where(doubted, less, defect)
+        defect = np.where(np.isnan(defect), np.inf, np.maximum(defect, 0.0))
+        return defect, doubted & (defect <= target)
 
     def _growth(self, window: Window, parts: Array, acceptable: Mask) -> Array:
         """By how many e-foldings an error can grow, or a component decays, within the window.

@@ -34,6 +34,7 @@ class Front:
     refusals: Indices  # since the last window
     stiff: Mask
     undefined: Mask  # whether the last refusal was for a force with no value
+    noisy: Mask  # whether the force's rounding has excused a defect
 
     # Edges that are known beforehand: a crossing of the state's, one by the clock, an event's time.
     crossing_at: Array
@@ -77,6 +78,7 @@ class Front:
             refusals=each(0),
             stiff=each(False),
             undefined=each(False),
+            noisy=each(False),
             crossing_at=each(direction * np.inf),
             crossing_moves=np.zeros_like(branches),
             clock_at=each(start),

@@ -163,7 +163,8 @@ class March:
             return None
         start, ends = train
         window = self._steps(front.direction).solve_train(start, self._accuracy)
-        good = self._control.review(window, np.zeros(len(ends), bool)).acceptable & window.converged
+        every = np.ones(len(ends), bool)
+        good = self._control.review(window, ~every, every).acceptable & window.converged
         count = trains.leading(good & trains.clear_of_switches(window))
         steps, span = window.steps[0], abs(ends[-1] - start.time[0])
         front.length[0] = span * min(2.0, (30 / steps) ** 1.3) if count == len(ends) else span / 2
@@ -221,7 +222,9 @@ class March:
         """Accept, refuse or cut short each member's window. Returns which were accepted."""
         lengths = 2 * np.abs(window.start.tau)
         far_to_go = np.abs(front.end - ends) > lengths
-        review = self._control.review(window, far_to_go)
+        noisy = front.noisy[members] | (front.refusals[members] > 0)
+        review = self._control.review(window, far_to_go, noisy)
+        front.noisy[members] |= review.excused
         accepted = review.acceptable
         if not accepted.all():
             refused = members[~accepted]
