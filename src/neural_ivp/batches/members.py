@@ -93,7 +93,7 @@ class Members:
         return jets
 
     def select(self, members: Indices) -> "Members":
-        """These members, which must be in increasing order, without their verdicts in words."""
+        """These members, which must be in increasing order. Their verdicts are left out."""
         blocks = []
         for own, block in self._each():
             if len(some := members[(own.start <= members) & (members < own.stop)] - own.start):

@@ -5,8 +5,10 @@ from typing import Any
 
 import yaml
 
+from neural_ivp.config.settings import Settings
 from neural_ivp.drawing.curves import asked_interval
 from neural_ivp.pipeline import Run
+from neural_ivp.problem import Problem
 from neural_ivp.reporting.figures import Picture
 from neural_ivp.reporting.page import Link, Page, Tone
 from neural_ivp.reporting.summary import (
@@ -47,16 +49,20 @@ def run_page(run: Run, pictures: Sequence[Picture], failures: Sequence[str]) -> 
         page.figure(picture.png, picture.caption)
     for failure in failures:
         page.notice(failure)
+    add_setup(page, problem, run.settings)
+    page.heading("Files")
+    names = [name for name in _FILES if name != "events.csv" or problem.events]
+    page.table(("File", "Holds"), [(Link(name, name), _FILES[name]) for name in names])
+    return page
+
+
+def add_setup(page: Page, problem: Problem, settings: Settings) -> None:
     page.heading("Equations of motion")
     page.code("\n".join(shortened(problem.equations_text, _MOST_LINES, _LONGEST_LINE)))
     page.heading("Problem")
     page.code(_yaml(_without_tables(problem.document)))
     page.heading("Settings")
-    page.facts(_settings(run))
-    page.heading("Files")
-    names = [name for name in _FILES if name != "events.csv" or problem.events]
-    page.table(("File", "Holds"), [(Link(name, name), _FILES[name]) for name in names])
-    return page
+    page.facts(_settings(settings))
 
 
 def _add_fit(page: Page, run: Run) -> None:
@@ -92,12 +98,11 @@ def _results(run: Run) -> dict[str, object]:
         "Solved": None if solved == asked else interval_text(run, solved),
         "Cost": result.cost,
         "Action": None if result.action is None else f"{result.action:.10g}",
-        "Training": effort(run),
+        "Training": effort(run.result),
     }
 
 
-def _settings(run: Run) -> dict[str, object]:
-    settings = run.settings
+def _settings(settings: Settings) -> dict[str, object]:
     optimiser, hidden = settings.optimiser, settings.depth > 0
     rho = f"ρ = {settings.rho:g}{', learnable' * settings.learnable}"
     return {
@@ -119,6 +124,8 @@ def _without_tables(document: dict[str, Any]) -> dict[str, Any]:
     """Measurements and inputs could fill pages."""
     tables: dict[str, Any] = {"data": "(a table, kept in run.json)"}
     tables["inputs"] = dict.fromkeys(document.get("inputs", ()), tables["data"])
+    if isinstance(document.get("vary", {}).get("table"), dict):
+        tables["vary"] = tables["data"]
     return {key: tables.get(key, value) for key, value in document.items()}
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from neural_ivp.analysis.firings import event_times
+from neural_ivp.analysis.result import Result
 from neural_ivp.drawing.curves import asked_interval
 from neural_ivp.pipeline import Run
 from neural_ivp.reporting.terminal import say
@@ -32,7 +33,7 @@ def print_summary(run: Run, folder: Path) -> None:
         rows["data"] = list(run.conclusion.notes)
     for label, texts in rows.items():
         lines += [f"  {'' if index else label:10}{text}" for index, text in enumerate(texts)]
-    lines.append(f"  training  {effort(run)}")
+    lines.append(f"  training  {effort(run.result)}")
     page = folder / "report.html"
     lines.append(f"  files     {folder}" + (f" (open {page.name})" if page.exists() else ""))
     say("\n".join(lines))
@@ -76,8 +77,7 @@ def event_rows(run: Run) -> list[tuple[str, str]]:
     return rows
 
 
-def effort(run: Run) -> str:
-    result = run.result
+def effort(result: Result) -> str:
     parts = [
         f"{count:,} {noun}{'s' * (count != 1)}"
         for count, noun in ((result.epochs, "epoch"), (result.windows, "window"))

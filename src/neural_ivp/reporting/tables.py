@@ -32,7 +32,7 @@ def events_csv(run: Run) -> str:
     problem = run.problem
     firings = before_events(problem, run.trajectory)
     table = event_columns(problem, run.trajectory, run.result, firings)
-    names = (_as_text(problem.events[index].name) for index in firings.events)
+    names = (as_text(problem.events[index].name) for index in firings.events)
     rows = ([name, *row] for name, row in zip(names, _rows(table), strict=True))
     return _csv(["event", *table], rows)
 
@@ -54,7 +54,7 @@ def _rows(table: Columns) -> Iterator[tuple[float, ...]]:
     return zip(*(column.tolist() for column in table.values()), strict=True)
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """A name that no spreadsheet takes for a formula."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 

@@ -15,6 +15,7 @@ from lightning.pytorch import Callback, Trainer
 from neural_ivp._errors import InputError
 from neural_ivp._files import write_atomically
 from neural_ivp.analysis.result import read_result
+from neural_ivp.batches.run import BatchRun
 from neural_ivp.config.settings import LoggerSettings, Settings
 from neural_ivp.reporting import wandb_content, wandb_log
 from neural_ivp.reporting.tables import COUNTERS
@@ -35,7 +36,7 @@ class Tracker:
     def __init__(self) -> None:
         self.callbacks: list[Callback] = []
 
-    def report(self, run: Run) -> None:
+    def report(self, run: Run | BatchRun) -> None:
         """Call this after `write_run`."""
 
 
@@ -134,7 +135,7 @@ class _WandbTracker(Tracker):
                 self._next = step + 1
             self._seen = len(metrics)
 
-    def report(self, run: Run) -> None:
+    def report(self, run: Run | BatchRun) -> None:
         self.log(run.metrics, final=True)
         if self._broken:
             return

@@ -11,8 +11,10 @@ from lightning.pytorch import Callback
 
 from neural_ivp._files import write_atomically
 from neural_ivp.analysis.result import RESULT, Result, write_result
+from neural_ivp.batches.run import BatchRun
 from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
+from neural_ivp.reporting.batch import folder as batch_folder
 from neural_ivp.reporting.folder import OUTPUTS, write_run
 from neural_ivp.reporting.progress import Progress
 from neural_ivp.reporting.summary import print_summary
@@ -21,9 +23,10 @@ from neural_ivp.reporting.terminal import say
 from neural_ivp.reporting.wandb_tracker import tracking
 from neural_ivp.runs.checkpoint import CheckedIO, Checkpoint
 from neural_ivp.runs.folder import CHECKPOINT, locked, make_room, unfinished
+from neural_ivp.runs.journal import Journal
 from neural_ivp.runs.signals import Interrupted, Signals
 from neural_ivp.runs.stopping import KeepStopped, Pruning, StopOnSignal
-from neural_ivp.solution.record import Record, write_record
+from neural_ivp.solution.record import Record, read_record, write_record
 from neural_ivp.solution.run import Run
 from neural_ivp.solvers.interval.optimisers import check_targets
 from neural_ivp.solvers.ranks import Ranks
@@ -49,6 +52,7 @@ class Execution:
     def __post_init__(self) -> None:
         period = self.settings.trainer.checkpoint_seconds
         self._checkpoint = Checkpoint(self.folder / CHECKPOINT, self.record.fingerprint, period)
+        self._journal = Journal(self.folder / batch_folder.JOURNAL, self.record.fingerprint)
         self._pruning = Pruning(self.prune)
         # Before the folder is touched, since any of these may be refused.
         self._callbacks = configured_callbacks(self.settings)
@@ -75,12 +79,19 @@ class Execution:
             if checkpoint.path.exists():
                 checkpoint.read()
                 self._resume = str(checkpoint.path)
+            if self.problem.task == "batch":
+                checkpoint.epoch = self._journal.read()
             self.record = found
             (folder / RESULT).unlink(missing_ok=True)
             self._say(f"Resuming from epoch {checkpoint.epoch} in {folder}")
-        elif aside := make_room(folder, OUTPUTS):
+        elif aside := make_room(folder, (*OUTPUTS, *self._batch_outputs())):
             self._say(f"The folder held another, unfinished run. It is now in {aside}")
         write_record(self.record.started(checkpoint.epoch, str(self.ranks.device)), folder)
+
+    def _batch_outputs(self) -> tuple[str, ...]:
+        """Unless the folder's run was a batch, files of these names are the user's."""
+        found = read_record(self.folder)
+        return batch_folder.OUTPUTS if found and found.problem.get("vary") else ()
 
     def _run_tracked(self) -> int:
         record, signals = self.record, self.signals
@@ -90,7 +101,7 @@ class Execution:
             try:
                 try:
                     run = self._solve(tracker.callbacks)
-                    write_run(run, self.folder, figures=not self._pruning.pruned)
+                    self._write(run)
                     tracker.report(run)
                 finally:
                     self.signals.urgent = False
@@ -98,14 +109,26 @@ class Execution:
                 return self._write_interrupted()
         if self.signals.number:  # it came while the tracker closed, and is not to be ignored
             return self._write_interrupted()
-        if not self.quiet:
+        if isinstance(run, BatchRun):
+            self._journal.path.unlink()  # solution.pt has it all
+            if not self.quiet:
+                batch_folder.print_batch_summary(run, self.folder)
+        elif not self.quiet:
             print_summary(run, self.folder)
         return 0 if run.passed else 3
 
-    def _solve(self, trackers: list[Callback]) -> Run:
+    def _write(self, run: Run | BatchRun) -> None:
+        if isinstance(run, BatchRun):
+            batch_folder.write_batch_run(run, self.folder)
+        else:
+            write_run(run, self.folder, figures=not self._pruning.pruned)
+
+    def _solve(self, trackers: list[Callback]) -> Run | BatchRun:
         signals, arguments = self.signals, from_config(self.record.config, self.problem)
         pruning = self._pruning
         own = [KeepStopped(signals, pruning), self._checkpoint, StopOnSignal(signals), pruning]
+        if self.problem.task == "batch":
+            own.insert(0, self._journal)
         self._system = system = train(
             Prepared(self.problem, self.settings, self.ranks, arguments),
             [*own, *trackers, *self._callbacks],
@@ -134,7 +157,7 @@ class Execution:
         when = "after training" if stepper.finished else f"at epoch {stepper.epoch}"
         remedy = shlex.quote(f"resume={self.folder}")
         message = f"{number.name} stopped the run {when}. Go on with: neural-ivp {remedy}"
-        costs = stepper.metrics.table()["cost"]
+        costs = stepper.metrics.table().get("cost", ())
         result = Result(
             "interrupted",
             message,

@@ -16,17 +16,27 @@ PathLike = str | os.PathLike[str]
 
 
 def write_archive(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
+    write_atomically(path, encode_archive(kind, version, content))
+
+
+def encode_archive(kind: str, version: int, content: dict[str, Any]) -> bytes:
     buffer = io.BytesIO()
     torch.save({"kind": kind, "format": version, **content}, buffer)
-    write_atomically(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
 def read_archive(path: PathLike, kind: str, version: int) -> dict[str, Any]:
     """Open what `write_archive` wrote, at `version` or an earlier one, or refuse it by name."""
     try:
-        buffer = io.BytesIO(Path(path).read_bytes())
+        data = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: can't be read: {error.strerror}.") from None
+    return decode_archive(data, path, kind, version)
+
+
+def decode_archive(data: bytes, path: PathLike, kind: str, version: int) -> dict[str, Any]:
+    """`path` is for messages."""
+    buffer = io.BytesIO(data)
     try:
         # torch doesn't check the archive's checksums, so it would load a weight with a flipped bit.
         if zipfile.ZipFile(buffer).testzip() is not None:

@@ -13,7 +13,7 @@ from neural_ivp.problem.layout import Layout
 
 Columns = dict[str, np.ndarray]
 
-_ROWS = 1001  # the default of `samples`
+DEFAULT_ROWS = 1001  # of `samples`
 _LARGE, _FEW_ROWS = 2000, 101  # with more coordinates, the default would write hundreds of MB
 
 
@@ -23,8 +23,8 @@ def row_times(problem: Problem, trajectory: Trajectory, settings: Settings | Non
     if settings and settings.sample_times is not None:
         times = np.array(settings.sample_times)
         return times[(low <= times) & (times <= high)]
-    count = settings.samples if settings else _ROWS
-    if count == _ROWS and problem.visible > _LARGE:
+    count = settings.samples if settings else DEFAULT_ROWS
+    if count == DEFAULT_ROWS and problem.visible > _LARGE:
         count = _FEW_ROWS
     start, end = (high, low) if problem.backwards else (low, high)
     if not (settings and settings.log_samples):

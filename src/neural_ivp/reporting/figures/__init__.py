@@ -47,15 +47,22 @@ class Picture(NamedTuple):
 
 def draw_figures(run: "Run") -> tuple[list[Picture], list[str]]:
     """The figures that apply to `run`, and a sentence for each one that couldn't be drawn."""
-    from neural_ivp.drawing.style import styled, to_png
     from neural_ivp.reporting.sampling import Samples
 
-    samples = Samples(run)
+    return draw_each(__name__, FIGURES, Samples(run))
+
+
+def draw_each(
+    package: str, names: tuple[str, ...], samples: object
+) -> tuple[list[Picture], list[str]]:
+    """The same for the modules of any package, whose `draw` takes `samples`."""
+    from neural_ivp.drawing.style import styled, to_png
+
     pictures, failures = [], []
     with styled(), np.errstate(all="ignore"):
-        for name in FIGURES:
+        for name in names:
             try:
-                if drawing := import_module(f"{__name__}.{name}").draw(samples):
+                if drawing := import_module(f"{package}.{name}").draw(samples):
                     png = to_png(drawing.figure)
                     pictures.append(Picture(name, png, drawing.title, drawing.caption))
             except Exception as error:  # the verdict stands, whatever happens to a figure

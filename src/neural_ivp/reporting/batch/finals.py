@@ -1,0 +1,36 @@
+"""Each final value and output against what was varied."""
+
+import numpy as np
+
+from neural_ivp.drawing.axis_scales import AxisScale
+from neural_ivp.drawing.style import COLOURS, legend_on_top, new_figure, plain
+from neural_ivp.reporting.batch.scan import MISSED, Scan, dot_size, scale_of
+from neural_ivp.reporting.figures import Drawing
+
+_MOST_VARIED = 3
+
+
+def draw(scan: Scan) -> Drawing | None:
+    varied, finals, good = list(scan.varied.items())[:_MOST_VARIED], scan.finals, scan.converged
+    if not (varied and finals):
+        return None
+    figure, panels = new_figure(len(finals), len(varied), height=3.0 / len(finals) ** 0.5)
+    size = dot_size(len(good))
+    for row, (title, results) in zip(
+        np.reshape(panels, (len(finals), -1)), finals.items(), strict=True
+    ):  # type: ignore[arg-type]
+        y = AxisScale.linear(results[good])
+        for axes, (name, values) in zip(row, varied, strict=True):
+            x = scale_of(values)
+            dots = x(values[good]), y(results[good])
+            axes.plot(*dots, "o", color=COLOURS[0], markersize=size, markeredgewidth=0)
+            if not good.all():
+                edge = 0.02 * (y.high - y.low)
+                missed = y(results[~good]).clip(y.low + edge, y.high - edge)
+                axes.plot(x(values[~good]), missed, markersize=size + 1, **MISSED)
+            x.apply(axes, "x", plain(name))
+            y.apply(axes, "y", plain(title))
+            axes.label_outer()
+    legend_on_top(figure)
+    caption = "Where each member ends. A value that is the same for all of them is left out."
+    return Drawing(figure, "Final values", caption)

@@ -1,0 +1,122 @@
+"""What several figures of a batch draw on."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from neural_ivp._arrays import Array, Indices
+from neural_ivp.batches.columns import last_values
+from neural_ivp.batches.run import BatchRun
+from neural_ivp.drawing.axis_scales import AxisScale
+from neural_ivp.drawing.curves import Curves
+from neural_ivp.drawing.families import is_winding_angle, wrapped
+from neural_ivp.drawing.style import MISS, plain
+from neural_ivp.expressions.syntax import dotted
+from neural_ivp.problem.layout import Layout
+
+MISSED: dict[str, Any] = {"color": MISS, "marker": "x", "linestyle": "", "label": "missed"}
+
+_FLAT = 1e-7  # of its size; a value that varies less between members is the same for all
+_MOST_FINALS = 6
+
+
+class Scan:
+    """A batch, as results against what was varied.
+
+    Attributes:
+        varied: The values that differ between the members.
+    """
+
+    def __init__(self, run: BatchRun) -> None:
+        self.run, self.members, self.problem = run, run.members, run.members.problem
+        self.converged = run.members.converged
+        self.varied = {name: v for name, v in run.members.family.values.items() if np.ptp(v) > 0}
+        self.layout = Layout(self.problem.orders)
+
+    @cached_property
+    def finals(self) -> dict[str, Array]:
+        """Last values that differ between converged members: time, outputs, then coordinates."""
+        problem, last = self.problem, last_values(self.members)
+        names = problem.variable, *problem.outputs, *problem.coordinates[: problem.visible]
+        finals: dict[str, Array] = {}
+        for name in names:
+            values = last[name][self.converged & np.isfinite(last[name])]
+            # A coordinate that a stop pins at zero differs only by rounding.
+            if len(values) and np.ptp(values) > _FLAT * max(np.abs(values).max(), self._size(name)):
+                finals[f"final {name}"] = last[name]
+            if len(finals) == _MOST_FINALS:
+                break
+        return finals
+
+    @cached_property
+    def recorded(self) -> tuple[int, Indices, Array] | None:
+        """The busiest event that is only recorded, its firings' members, and their states.
+
+        Members that missed are left out.
+        """
+        events, (owners, firings) = self.problem.events, self.members.firings
+        kept = self.converged[owners]
+        counts = np.bincount(firings.events[kept], minlength=len(events))
+        counts[[i for i, event in enumerate(events) if event.resets or event.stop]] = 0
+        if counts.max(initial=0) < 5 * max(self.converged.sum(), 1):
+            return None
+        kept &= firings.events == counts.argmax()
+        return int(counts.argmax()), owners[kept], firings.states[:, kept]
+
+    def component(self, index: int, owners: Indices, states: Array) -> tuple[str, Array]:
+        """The name and values of a component of the state. An angle that goes round is wrapped."""
+        coordinate, values = int(self.layout.coordinate[index]), states[index]
+        name = dotted(self.problem.coordinates[coordinate], int(self.layout.derivative[index]))
+        if index == coordinate and np.ptp(values) > 2 * np.pi:
+            farthest = self.members.alone(int(owners[np.abs(values).argmax()]))
+            if is_winding_angle(Curves(*farthest, self.run.result), index):
+                return name, wrapped(values)
+        return name, values
+
+    def _size(self, name: str) -> float:
+        """Of a coordinate, halfway through the members' runs."""
+        if name not in self.problem.coordinates:
+            return 0.0
+        return float(self._halfway[self.problem.coordinates.index(name)])
+
+    @cached_property
+    def _halfway(self) -> Array:
+        some = self.members.select(evenly(np.flatnonzero(self.converged), 50))
+        times = some.extents @ np.array([[0.8, 0.5], [0.2, 0.5]])
+        return np.asarray(np.abs(some.evaluate(times)[0]).max(axis=(1, 2)))
+
+
+def evenly(members: Indices, most: int) -> Indices:
+    """At most so many, evenly spaced."""
+    places = np.linspace(0, len(members) - 1, min(most, len(members))).round().astype(int)
+    return members[places]
+
+
+def scale_of(values: Array, margin: float = 0.06) -> AxisScale:
+    """For a varied value: logarithmic if it is spread evenly over decades."""
+    if (
+        values.min() > 0
+        and values.max() > 100 * values.min()
+        and np.median(values) < values.max() / 10
+    ):
+        return AxisScale.log(values)
+    return AxisScale.linear(values, margin=margin)
+
+
+def dot_size(count: int) -> float:
+    return float(np.clip(40 / max(count, 1) ** 0.4, 1.0, 5.0))
+
+
+def colour_bar(
+    figure: Figure, axes: Axes | list[Axes], scale: AxisScale, name: str, colours: Any = "viridis"
+) -> ScalarMappable:
+    """Returns what colours the values that `scale` has mapped."""
+    shades = ScalarMappable(Normalize(scale.low, scale.high), colours)
+    bar = figure.colorbar(shades, ax=axes, aspect=30, pad=0.02)
+    scale.apply(bar.ax, "y", plain(name))
+    return shades
