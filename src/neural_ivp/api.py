@@ -7,6 +7,7 @@ from neural_ivp._errors import InputError
 from neural_ivp.config.options import prepare
 from neural_ivp.config.selection import Source
 from neural_ivp.config.settings import Settings
+from neural_ivp.config.wrong_guesses import refusing_scipys_call
 from neural_ivp.problem import Problem
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from neural_ivp.solution.solution import Solution
 
 
+@refusing_scipys_call
 def solve(problem: Source, *, progress: bool = False, **options: Any) -> "Solution":
     """Solve an initial value problem. Writes no files, and prints nothing unless asked to.
 

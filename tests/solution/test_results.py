@@ -70,6 +70,23 @@ def test_the_equations_of_a_lagrangian_are_shown_and_a_notebook_gets_them_as_tex
     assert "converged" in html and "q&#x27;&#x27; = " in html
 
 
+def test_constants_on_both_sides_of_a_quotient_are_cancelled_in_the_equations():
+    problem = {"lagrangian": "m*l^2*q'^2/2 + m*g*l*cos(q)", "initial": {"q": 1, "q'": 0}}
+    problem |= {"parameters": {"m": 2, "g": 3, "l": 5}, "time": [0, 1]}
+    assert neural_ivp.solve(problem).equations == "q'' = -g*sin(q)/l"
+
+
+def test_scipys_call_and_the_names_of_its_result_get_their_remedies():
+    with pytest.raises(neural_ivp.InputError, match="solve_ivp"):
+        neural_ivp.solve(lambda t, y: -y, (0, 1), [1])
+    solution = neural_ivp.solve("gravity")
+    with pytest.raises(AttributeError, match=r"no y: sample\(\)"):
+        _ = solution.y
+    assert not hasattr(solution, "anything_else")
+    with pytest.raises(neural_ivp.InputError, match="Use the problem's coordinates"):
+        solution.evaluate("nonesuch")
+
+
 def test_logarithmic_samples_show_a_transient():
     table = neural_ivp.solve("robertson", samples={"log": 50}, reference="none").sample()
     t = table["t"]

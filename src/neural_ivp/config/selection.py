@@ -7,6 +7,7 @@ from typing import Any
 from neural_ivp._errors import InputError, suggest
 from neural_ivp.config.edits import apply_edit
 from neural_ivp.config.shipped import CONF, options_of
+from neural_ivp.config.wrong_guesses import GOT_A_FUNCTION
 from neural_ivp.problem import Problem, read_problem
 from neural_ivp.problem.document import FORMS
 
@@ -30,10 +31,7 @@ def open_problem(source: Source) -> Problem:
         if source.isidentifier() and not os.path.exists(source):  # noqa: PTH110
             return _own_system(source)
     elif callable(source):
-        raise InputError(
-            "expected a system's name, a path or a dict, but got a function. For a function as "
-            "SciPy takes it, call neural_ivp.solve_ivp(fun, t_span, y0)."
-        )
+        raise InputError(GOT_A_FUNCTION)
     elif not isinstance(source, os.PathLike | Mapping):
         raise InputError(f"expected a system's name, a path or a dict, but got {source!r}.")
     return read_problem(source)

@@ -1,9 +1,18 @@
 """Hints for settings that users expect from SciPy, or that belong to the problem."""
 
-from collections.abc import Mapping
-from typing import Any
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec, TypeVar
 
 from neural_ivp._errors import InputError
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+GOT_A_FUNCTION = (
+    "expected a system's name, a path or a dict, but got a function. For a function as SciPy takes "
+    "it, call neural_ivp.solve_ivp(fun, t_span, y0)."
+)
 
 
 def _of_problem(key: str, in_python: str, in_shell: str) -> str:
@@ -37,3 +46,15 @@ def refuse_wrong_guesses(config: Mapping[str, Any]) -> None:
     for key in sorted(_HINTS.keys() & config.keys()):
         if config[key] is not None:
             raise InputError(f"{key}: there is no such setting: {_HINTS[key]}")
+
+
+def refusing_scipys_call(solve: Callable[_P, _T]) -> Callable[_P, _T]:
+    """Answer `solve(fun, t_span, y0)` with the remedy, before Python counts the arguments."""
+
+    @functools.wraps(solve)
+    def checked(*args: _P.args, **kwargs: _P.kwargs) -> _T:
+        if callable(args[0] if args else kwargs.get("fun")):
+            raise InputError(GOT_A_FUNCTION)
+        return solve(*args, **kwargs)
+
+    return checked

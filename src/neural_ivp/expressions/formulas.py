@@ -73,9 +73,10 @@ class Scope:
     def __contains__(self, name: object) -> bool:
         return name in self._names
 
-    def anew(self, *, with_parts: bool = False) -> Self:
+    def anew(self, *, with_parts: bool = False, advice: str | None = None) -> Self:
         """A copy with a new allowance of work. `with_parts` makes z_re and z_im the parts of z."""
         other = copy.copy(self)
+        other._advice = advice or self._advice
         other._operations = other._differentiated = 0
         other._words, other._has_parts = {}, with_parts
         return other

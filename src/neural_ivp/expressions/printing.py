@@ -1,11 +1,14 @@
 """Nodes as the text of a formula, in the notation of problem files."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 
-from neural_ivp.expressions.graph import ONE, Node, Variable, split
+from neural_ivp.expressions.graph import ONE, Node, Variable, number, power, split
 
 # How tightly each form binds.
 _SUM, _PRODUCT, _DIVISOR, _POWER, _ATOM = range(5)
+_MOST_FACTORS = 20  # shared nodes can make a small graph an enormous product
 
 Piece = str | tuple[Node, int]
 
@@ -37,6 +40,8 @@ def _number(value: float) -> str:
 
 def _form(node: Node, name: Callable[[Variable], str]) -> tuple[int, list[Piece]]:
     factor, rest = split(node)
+    if rest.op == "divide":
+        factor, rest = split(factor * _cancelled(*rest.args))
     if rest is ONE:
         return _SUM if factor < 0 else _ATOM, [_number(factor)]
     if rest.op == "add" and abs(factor) == 1:
@@ -69,6 +74,34 @@ def _form(node: Node, name: Callable[[Variable], str]) -> tuple[int, list[Piece]
                 pieces += [*_call(", " * (i > 0), inverse.args[i * n : (i + 1) * n], "[]")]
             return _ATOM, [*pieces, *_call("], ", vector, "[]"), f")[{int(args[1].value)}]"]
     return _ATOM, _call(node.op, args)
+
+
+def _cancelled(above: Node, below: Node) -> Node:
+    """A quotient without the constants that stand on both sides, as in m*g*l/(m*l^2)."""
+    (p, top), (q, bottom) = _factors(above), _factors(below)
+    common = Counter({base: n for base, n in (top & bottom).items() if base.static})
+    if not common:
+        return above / below
+    return _product(p, top - common) / _product(q, bottom - common)
+
+
+def _factors(node: Node) -> tuple[float, Counter[Node]]:
+    """A product's number, and the whole power of each other factor."""
+    scale, powers, pending = 1.0, Counter[Node](), [node]
+    while pending:
+        factor, rest = split(pending.pop())
+        scale *= factor
+        if rest.op == "multiply" and powers.total() + len(pending) < _MOST_FACTORS:
+            pending += rest.args
+        elif rest.op == "power" and rest.args[1].op == "number" and rest.args[1].value in range(9):
+            powers[rest.args[0]] += int(rest.args[1].value)
+        else:
+            powers[rest] += rest is not ONE
+    return scale, powers
+
+
+def _product(scale: float, powers: Counter[Node]) -> Node:
+    return math.prod((power(base, number(n)) for base, n in powers.items()), start=number(scale))
 
 
 def _call(start: str, args: list[Node] | tuple[Node, ...], brackets: str = "()") -> list[Piece]:

@@ -12,6 +12,8 @@ from neural_ivp.expressions.syntax import suffixed
 from neural_ivp.problem.model import Model
 from neural_ivp.problem.motion import Motion
 
+_ADVICE = "Use the problem's coordinates, its parameters and its names under let."
+
 
 class Compiled(NamedTuple):
     """A formula in terms of the state. A complex one has re and im for each element in turn."""
@@ -22,7 +24,7 @@ class Compiled(NamedTuple):
 
 
 def read_formula(key: str, text: str, scope: Scope, motion: Motion) -> Compiled:
-    value = scope.anew(with_parts=True).value(key, text)
+    value = scope.anew(with_parts=True, advice=_ADVICE).value(key, text)
     elements = arrays.elements(value)
     is_complex = not all(z.is_real for z in elements)
     parts = [part for z in elements for part in (z.re, z.im)[: 1 + is_complex]]

@@ -34,6 +34,14 @@ if TYPE_CHECKING:
 
 Times = ArrayLike | Tensor
 
+_IN_PLACE_OF_SCIPYS = {
+    "t": "sample() gives the times and each column as NumPy arrays",
+    "y": "sample() gives the times and each column as NumPy arrays",
+    "sol": "call the solution itself with the times",
+    "t_events": "events has each event's times",
+    "success": 'compare status with "converged"',
+}
+
 
 class Solution:
     """Trained networks as a function of time, with the verdict on them.
@@ -163,6 +171,16 @@ class Solution:
     def save(self, path: PathLike) -> None:
         """Write the problem, the weights and the verdict to a file that `load` opens."""
         write_solution(path, self._problem, self._trajectory, self._result)
+
+    if not TYPE_CHECKING:  # or a type checker would accept every name
+
+        def __getattr__(self, name: str) -> object:
+            if name not in _IN_PLACE_OF_SCIPYS:
+                return object.__getattribute__(self, name)
+            raise AttributeError(
+                f"A Solution has no {name}: {_IN_PLACE_OF_SCIPYS[name]}. For SciPy's result, call "
+                "neural_ivp.solve_ivp."
+            )
 
     def __repr__(self) -> str:
         facts = [repr(self._problem.name), f"status={self.status!r}"]

@@ -130,7 +130,7 @@ def _within(
         )
     if stopped_by is not None:
         end = estimate.times[0 if problem.backwards else -1]
-        sentence += f" The event {stopped_by} ends it at {problem.variable} = {end:.10g}."
+        sentence += f" It ends with the event '{stopped_by}' at {problem.variable} = {end:.10g}."
     return sentence
 
 
