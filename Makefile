@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint lowest paper bench install
+.PHONY: run test lint lowest paper bench trust install
 
 # Solves Hénon–Heiles. Pass overrides as: make run ARGS="system=pendulum"
 run: install
@@ -15,6 +15,7 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy benchmarks
+	$(BIN)/mypy trust
 
 # The tests at the lower bound of every dependency, in an environment of their own. See .ci/lowest.
 lowest:
@@ -26,6 +27,10 @@ paper: install
 # It takes about a quarter of an hour. List the sections with ARGS=--help, and run some as ARGS="epoch span".
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks $(ARGS)
+
+# It takes about twenty minutes. Run a part as ARGS="--count 300", or one problem as ARGS=184.
+trust: install
+	$(BIN)/python -m trust $(ARGS)
 
 install: .venv/installed
 

@@ -1,0 +1,57 @@
+"""The campaign runs, and its judge can fail."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+import neural_ivp
+from trust import campaign
+from trust.__main__ import main
+from trust.case import Case, Model
+from trust.judge import judge
+from trust.kinds import KINDS
+
+DECAY = Model({"y": "-y"}, {"y": 1}, 2, lambda t: [np.exp(-t)])
+BLOW_UP = Model({"y": "y^2"}, {"y": 1}, 2, lambda t: [np.where(t < 1, 1 / (1 - t), np.nan)])
+
+
+def outcome(model, **changes):
+    """Of solving `model`, and judging the solution as if it had these changes."""
+    case = Case(model, {}, {"y": 2.0**-30}, tick=-4.0, origin=12.0)
+    solution = neural_ivp.solve(case.problem, reference="none")
+    return judge(replace(case, model=replace(model, **changes)), solution, 1e-8).outcome
+
+
+def test_a_wrong_answer_is_counted_false():
+    assert outcome(DECAY) == "converged"
+    assert outcome(DECAY, truth=lambda t: [np.exp(-t) + 1e-8 * t]) == "false converged"
+    assert outcome(DECAY, span=2.5) == "false converged"
+
+
+def test_a_wrong_valid_until_is_counted_false():
+    assert outcome(BLOW_UP) == "truthful miss"
+    assert outcome(BLOW_UP, truth=lambda t: [1 / (1 + 1e-9 - t)]) == "false valid_until"
+
+
+def test_a_crash_and_a_hang_are_counted(monkeypatch):
+    monkeypatch.setattr(campaign.Trial, "solve", lambda trial: 1 / 0)
+    assert campaign.run(0).outcome == "crash"
+    assert main(["0"]) == 1
+
+    def spin(trial):
+        while True:
+            pass
+
+    monkeypatch.setattr(campaign.Trial, "solve", spin)
+    assert campaign.run(0, limit=0.01).outcome == "hang"
+
+
+def test_every_kind_gets_its_share():
+    drawn = Counter(map(campaign.kind_of, range(campaign.SIZE)))
+    assert drawn == {name: kind.share * campaign.SIZE // 1000 for name, kind in KINDS.items()}
+
+
+def test_the_first_problems_have_true_verdicts(capsys):
+    assert main(["--count", "20"]) == 0
+    assert "20 problems" in capsys.readouterr().out

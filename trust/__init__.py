@@ -1,0 +1,1 @@
+"""A seeded campaign that tests the solver's verdicts against independent truths."""
