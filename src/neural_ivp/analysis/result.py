@@ -37,6 +37,7 @@ class Result:
     chi_square: float | None = None
     covariance: dict[str, dict[str, float | None]] | None = None
     residual_rms: dict[str, float] | None = None
+    verdict: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that strict JSON can hold: a number that isn't finite becomes None."""

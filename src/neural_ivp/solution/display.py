@@ -17,10 +17,16 @@ def has_warnings(result: Result) -> bool:
     return "Warning:" in result.message
 
 
+def status_text(result: Result) -> str:
+    """A local verdict promises less, and so never reads as a plain "converged"."""
+    is_local = result.status == "converged" and result.verdict == "local"
+    return result.status.replace("_", " ") + " window by window" * is_local
+
+
 def notebook_html(problem: Problem, trajectory: Trajectory, result: Result) -> str:
     """The verdict and a few facts. It sets no text colour, so that it suits a dark theme too."""
     tone = "bad" if result.status != "converged" else "warning" if has_warnings(result) else "good"
-    status = result.status.replace("_", " ") + ", with warnings" * (tone == "warning")
+    status = status_text(result) + ", with warnings" * (tone == "warning")
     facts = {
         "Interval": ["{} = {:.8g} to {:.8g}".format(problem.variable, *trajectory.time)],
         "Estimated error": [error_text(result.error_estimate)],

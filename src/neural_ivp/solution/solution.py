@@ -76,6 +76,7 @@ class Solution:
         self._settings = settings
         self.status = result.status
         self.message = result.message
+        self.verdict = result.verdict or "global"
         self.cause = result.cause
         self.stopped_by = result.stopped_by
         self.tolerance = result.tolerance
@@ -184,6 +185,7 @@ class Solution:
 
     def __repr__(self) -> str:
         facts = [repr(self._problem.name), f"status={self.status!r}"]
+        facts += ["verdict='local'"] * (self.verdict == "local")
         facts += [f"{key}={v!r}" for key in ("cause", "stopped_by") if (v := getattr(self, key))]
         facts += ["warnings in message"] * has_warnings(self._result)
         error = math.inf if self.error_estimate is None else self.error_estimate

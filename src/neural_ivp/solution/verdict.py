@@ -74,6 +74,7 @@ def give_verdict(
         morse_index=morse_index,
         cause=cause,
         stopped_by=stopped_by,
+        verdict="local" if estimate.local else "global",
     )
 
 

@@ -98,9 +98,12 @@ class March:
 
     @property
     def covered(self) -> float:
-        """The fraction of the interval that is solved, on average over the members."""
+        """The fraction of the interval that is solved, on average. A stop ends the interval."""
         forward, backward = self.fronts
-        return float((forward.time - backward.time).mean() / (forward.end - backward.end))
+        shares = (forward.time - backward.time) / (forward.end - backward.end)
+        stopped = [*forward.stopped_by, *backward.stopped_by]
+        shares[[i for i in stopped if not (forward.active[i] or backward.active[i])]] = 1.0
+        return float(shares.mean())
 
     @property
     def miss(self) -> Miss | None:
