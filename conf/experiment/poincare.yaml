@@ -14,10 +14,10 @@ system:
     y0: reach*sqrt(2*E)
     speed: sqrt(2*E - y0^2 + 2*y0^3/3)
   initial: {x: 0, y: y0, x_dot: speed*sqrt(1 - share^2), y_dot: speed*share}
-  time: [0, 2000]
+  time: [0, 1200]
   events:
     section: {when: x > 0}
   vary:
     E: [1/12, 1/8, 1/6]
-    reach: linspace(-0.75, 1.05, 11)
-    share: [0, 0.4]
+    reach: linspace(-0.75, 1.05, 9)
+    share: [-0.45, 0, 0.45]

@@ -1,6 +1,8 @@
 """Solve and judge one block of members, with stricter passes for those that miss."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,9 +73,17 @@ class _Pass:
         return self.estimates.bound[member], tuple(self.estimates.valid[member])
 
 
-def solve_block(family: Family, settings: Settings, device: Any = None) -> Block:
-    """Each member gets the passes that it would get alone. `device` is None for NumPy."""
-    latest = _run_pass(family, settings, 0, family.sizes(), settings.epochs, device)
+def solve_block(
+    family: Family, settings: Settings, device: Any, report: Callable[[float], None]
+) -> Block:
+    """Each member gets the passes that it would get alone.
+
+    Args:
+        device: A torch device, or None for NumPy.
+        report: Called after each attempt at a window, with the share of the pass that is done.
+    """
+    run_pass = partial(_run_pass, settings=settings, device=device, report=report)
+    latest = run_pass(family, 0, family.sizes(), settings.epochs)
     best, members = latest, np.arange(len(family))
     gains = np.full(len(family), np.inf)
     for number in range(1, passes.MOST_PASSES):
@@ -82,7 +92,7 @@ def solve_block(family: Family, settings: Settings, device: Any = None) -> Block
         march, members = latest.march, members[again]
         sizes = np.where(march.peaks > 0, march.peaks, march.sizes)[:, again]
         budget = min(settings.epochs, _patience(latest, again))
-        latest = _run_pass(family[members], settings, number, sizes, budget, device)
+        latest = run_pass(family[members], number, sizes, budget)
         best, gains = _keep_better(best, members, latest)
     missed = ~(best.estimates.bound <= settings.tolerance)
     missed[list(best.bundle.misses)] = True
@@ -122,7 +132,14 @@ def judge_alone(
 
 
 def _run_pass(
-    family: Family, settings: Settings, number: int, sizes: Array, budget: int, device: Any
+    family: Family,
+    number: int,
+    sizes: Array,
+    budget: int,
+    *,
+    settings: Settings,
+    device: Any,
+    report: Callable[[float], None],
 ) -> _Pass:
     problem = family.problem
     march = March(
@@ -136,7 +153,7 @@ def _run_pass(
     )
     started = np.isfinite(family.initial).all(axis=0)
     for front in march.fronts:
-        for member in np.flatnonzero(~started):
+        for member in np.flatnonzero(~started).tolist():
             front.end_with(member, _NO_START)
     used_up = Miss("epochs", f"All {budget} attempts at a window are used up. Raise epochs.")
     most = 5 if march.floor > passes.HOPELESS_FLOOR else budget
@@ -144,7 +161,8 @@ def _run_pass(
         march.budget = march.attempts + budget
         while front.active.any() and front.attempts < most:
             march.advance()
-        for member in np.flatnonzero(front.active):
+            report(march.covered)
+        for member in np.flatnonzero(front.active).tolist():
             front.end_with(member, weakness(march.floor, settings) or used_up)
     bundle = march.bundle()
     return _Pass(march, bundle, _estimate(family, bundle, np.flatnonzero(started), settings))
@@ -153,7 +171,8 @@ def _run_pass(
 def _estimate(family: Family, bundle: Bundle, members: Indices, settings: Settings) -> Estimates:
     """Of these members. The others get no bound, and are valid nowhere."""
     count, start = len(family), family.problem.initial_time
-    estimates = Estimates(*np.full((3, count), np.inf), np.full((count, 2), start))
+    error, bound, rounding = np.full((3, count), np.inf)
+    estimates = Estimates(error, bound, rounding, np.full((count, 2), start))
     if len(members):
         if len(members) < count:
             family, bundle = family[members], select(bundle, members)
@@ -170,7 +189,7 @@ def _worth_repeating(latest: _Pass, gains: Array, done: int, tolerance: float) -
     """Which members of the latest pass a stricter one could help."""
     _, bounds, roundings, valid = latest.estimates
     again = np.zeros(len(bounds), bool)
-    for member in np.flatnonzero(~(bounds <= tolerance)):
+    for member in np.flatnonzero(~(bounds <= tolerance)).tolist():
         found = bounds[member], roundings[member], latest.march.clipped[member], gains[member]
         again[member] = passes.could_help(done, tolerance, *found)
     sound = np.ptp(valid, axis=1) > 0.99 * np.ptp(extents(latest.bundle), axis=1)

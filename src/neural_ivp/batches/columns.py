@@ -1,4 +1,4 @@
-"""A batch as named columns: what members.csv, events.csv and solution.csv hold."""
+"""A batch as named columns: what members.csv, events.csv and curves.csv hold."""
 
 from collections.abc import Collection
 
@@ -29,6 +29,8 @@ def member_columns(members: Members) -> Columns:
         "error_estimate": members.errors,
         "valid_until": members.valid[:, 1],
     }
+    if members.only_local.any():
+        verdict["verdict"] = np.where(members.only_local, "local", "global")
     if problem.initial_time > problem.time[0]:
         verdict["valid_from"] = members.valid[:, 0]
     if any(event.stop for event in problem.events):
@@ -87,7 +89,7 @@ def _named(
 def _with_owners(members: Members, owners: Indices, table: Columns, labels: Columns) -> Columns:
     """Add whose each row is, and a column of 1 and 0 unless all rows are within tolerance."""
     times, (low, high) = table[members.problem.variable], members.valid[owners].T
-    whole = members.converged & np.isclose(members.valid, members.extents, 1e-15, 0).all(axis=1)
+    whole = members.converged & ~members.only_local
     trust = {}
     if not whole.all():
         within = whole[owners] | ((low <= times) & (times <= high) & (low < high))

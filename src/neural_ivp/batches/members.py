@@ -31,6 +31,10 @@ class Members:
     def problem(self) -> Problem:
         return self.family.problem
 
+    @property
+    def windows(self) -> int:
+        return sum(len(block.bundle.layers) for block in self.blocks)
+
     @cached_property
     def families(self) -> list[Family]:
         """One for each block."""
@@ -62,6 +66,12 @@ class Members:
     def extents(self) -> Array:
         """The interval that each covers: (members, 2)."""
         return np.concatenate([bundles.extents(block.bundle) for block in self.blocks])
+
+    @cached_property
+    def only_local(self) -> Mask:
+        """Those that converged window by window, but whose global error passes the tolerance."""
+        whole = np.isclose(self.valid, self.extents, rtol=1e-15, atol=0).all(axis=1)
+        return self.converged & ~whole
 
     @cached_property
     def results(self) -> dict[int, Result]:

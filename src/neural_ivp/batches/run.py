@@ -17,7 +17,8 @@ from neural_ivp.config.settings import Settings
 from neural_ivp.problem import Problem
 from neural_ivp.solvers.metrics import Metrics
 
-_SAMPLE = 8  # members that are compared with a reference
+# A reference takes about fifty times as long as a member did, so long runs get a smaller sample.
+_LEAST_SAMPLE, _MOST_SAMPLE, _SAMPLED_WINDOWS = 2, 8, 1000
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,11 @@ def conclude(
 def _sample(members: Members) -> list[int]:
     """Of those that converged, the one with the largest estimate, and others evenly spaced."""
     converged = np.flatnonzero(members.converged)
-    if len(converged) <= _SAMPLE:
+    affordable = _SAMPLED_WINDOWS * len(members) // members.windows
+    size = min(max(affordable, _LEAST_SAMPLE), _MOST_SAMPLE)
+    if len(converged) <= size:
         return converged.tolist()
-    spaced = converged[np.linspace(0, len(converged) - 1, _SAMPLE - 1).round().astype(int)]
+    spaced = converged[np.linspace(0, len(converged) - 1, size - 1).round().astype(int)]
     return np.union1d(spaced, converged[members.errors[converged].argmax()]).tolist()
 
 
@@ -85,8 +88,12 @@ def _summed_up(members: Members, asked: int, sample: list[int], settings: Settin
     count = len(members) - len(missed)
     who = f"All {count:,} members are" if count == asked else f"{count:,} of {asked:,} members are"
     who = "The one member is" if count == asked == 1 else who
-    how = ", window by window, as verdict=local asks" * (settings.verdict == "local")
-    sentences = [f"{who} within the tolerance {tolerance:g}{how}."]
+    sentences = [f"{who} within the tolerance {tolerance:g}."]
+    if local := int(members.only_local.sum()):
+        sentences.append(
+            f"For {local:,} of them that holds only of each window's own error, which is all that "
+            "verdict=local asks."
+        )
     if len(members) < asked:
         sentences.append(f"Only the first {len(members):,} were solved, since training stopped.")
         causes.append(("epochs", asked - len(members)))
@@ -100,7 +107,7 @@ def _summed_up(members: Members, asked: int, sample: list[int], settings: Settin
     measured = [members.results[member].reference_error for member in sample]
     # Where every member is within tolerance, or has been stopped by an event.
     covered, valid = members.extents, members.valid
-    limits = ~members.converged[:, None] | ~np.isclose(valid, covered, rtol=1e-15, atol=0)
+    limits = (~members.converged | members.only_local)[:, None]
     low, high = np.where(limits, valid, [covered.min(), covered.max()]).T
     return Result(
         status="converged" if count == asked else "not_converged",
@@ -110,6 +117,7 @@ def _summed_up(members: Members, asked: int, sample: list[int], settings: Settin
         reference_error=max((error for error in measured if error is not None), default=None),
         valid_from=float(low.max()),
         valid_until=float(high.min()),
-        windows=sum(len(block.bundle.layers) for block in members.blocks),
+        windows=members.windows,
         cause=causes[0][0] if causes else None,
+        verdict="local" if local else "global",
     )

@@ -29,6 +29,7 @@ class Solutions:
             under these names for each member.
         values: What was varied, as an array for each name.
         message: The verdict on the whole batch, in words.
+        verdict: "local" if some member converged only window by window, and else "global".
         tolerance: The error that was asked for.
         reference_error: The largest in the sample that a reference checked; None without one.
         coordinates: The names of the last axis that a call returns.
@@ -53,6 +54,7 @@ class Solutions:
         self.valid_from, self.valid_until = members.valid.T.copy()
         self.values = {name: column.copy() for name, column in members.family.values.items()}
         self.message = result.message
+        self.verdict = result.verdict
         self.tolerance = result.tolerance
         self.reference_error = result.reference_error
         self.coordinates = members.problem.coordinates[: members.problem.visible]
@@ -115,17 +117,17 @@ class Solutions:
         write_batch(path, self._members.family, self._members.blocks, self._result)
 
     def __repr__(self) -> str:
-        members = self._members
+        members, local = self._members, "verdict='local', " * (self.verdict == "local")
         return (
             f"Solutions({members.problem.name!r}, members={len(self)}, "
-            f"converged={members.converged.sum()}, error_estimate={members.errors.max():.1e})"
+            f"converged={members.converged.sum()}, {local}error_estimate={members.errors.max():.1e})"
         )
 
     def _converged(self, member: int, windows: int) -> Result:
         members = self._members
         low, high = members.valid[member].tolist()
         message = f"The error is within the tolerance {self.tolerance:g} on the whole interval."
-        if np.allclose((low, high), members.extents[member], rtol=1e-15, atol=0):
+        if not (is_local := members.only_local[member]):
             low, high = members.extents[member].tolist()
         else:
             message = (
@@ -142,6 +144,7 @@ class Solutions:
             valid_until=high,
             windows=windows,
             stopped_by=members.stopped_by.get(member),
+            verdict="local" if is_local else "global",
         )
 
     def _times(self, t: Times) -> Array:

@@ -1,6 +1,8 @@
 """A batch as a stepper: in each epoch, every rank solves one block of members."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import takewhile
 from typing import Any, NoReturn
 
 import numpy as np
@@ -22,6 +24,13 @@ from neural_ivp.solvers.windows.basis import basis_for
 # A CPU's block stays in its cache. A GPU needs a larger one to repay the launch of each kernel.
 _MEMBERS = {"cpu": 256, "gpu": 4096}
 _SMALL_STATE = 16  # components; a block of a larger system has fewer members
+# So that ranks can share it, a small batch is cut into a few blocks of at least this size.
+_SMALL_BLOCK, _FEW_BLOCKS = 96, 4
+_MARCHING = 0.6  # the share of a block's time that goes before its error estimate
+
+
+class Abandon(Exception):
+    """A listener raises this to drop the block that is being solved."""
 
 
 class Blocks(Stepper):
@@ -31,6 +40,7 @@ class Blocks(Stepper):
         blocks: Those that are solved, in order.
         solved: The number of their members.
         journaled: Whether rank 0 keeps the blocks in a file, so that checkpoints leave them out.
+        listeners: Called between attempts at a window, since a block may take minutes.
     """
 
     on_device = False
@@ -45,11 +55,24 @@ class Blocks(Stepper):
         self.metrics = Metrics(["epoch", "members", "missed", "error_estimate", "windows"])
         self.blocks: list[Block] = []
         self.solved, self.journaled = 0, False
+        self.listeners: list[Callable[[], None]] = []
+        self._underway = 0.0  # the share of this epoch's work that is done
         return []
 
     @property
+    def block_size(self) -> int:
+        """Blocks are of nearly equal size, so that no rank waits long for another."""
+        count, on_cpu = len(self.family), self.ranks.device.type == "cpu"
+        most = _MEMBERS["cpu" if on_cpu else "gpu"]
+        most = max(1, min(most, most * _SMALL_STATE // len(self.problem.initial)))
+        least = min(count // _SMALL_BLOCK, _FEW_BLOCKS) if on_cpu else 1
+        return -(-count // max(-(-count // most), least))
+
+    @property
     def progress(self) -> float:
-        return self.solved / len(self.family)
+        count = len(self.family)
+        in_hand = min(self.ranks.size * self.block_size, count - self.solved)
+        return (self.solved + self._underway * in_hand) / count
 
     @property
     def finished(self) -> bool:
@@ -57,13 +80,23 @@ class Blocks(Stepper):
         return self._stopped or self.solved == len(self.family)
 
     def step(self) -> None:
-        ranks, size = self.ranks, self._block_size()
+        ranks, size = self.ranks, self.block_size
         first, packed = self.solved + ranks.rank * size, None
         if first < len(self.family):
             device = None if ranks.device.type == "cpu" else ranks.device
-            block = solve_block(self.family[first : first + size], self.settings, device)
-            packed = pack_block(block)
-        self._add([each for each in ranks.gather(packed) if each is not None])
+            with suppress(Abandon):
+                own = self.family[first : first + size]
+                packed = pack_block(solve_block(own, self.settings, device, self._report))
+        self._underway = 0.0
+        # The solved members must be consecutive, so any block after an abandoned one goes too.
+        gathered: list[Any] = ranks.gather(packed)
+        if whole := list(takewhile(lambda block: block is not None, gathered)):
+            self._add(whole)
+
+    def run_epoch(self) -> None:
+        """One that was abandoned doesn't count."""
+        super().run_epoch()
+        self.epoch = len(self.metrics)
 
     def restore(self, epochs: Sequence[Sequence[dict[str, Any]]]) -> None:
         """Go on after these epochs, each given by its packed blocks."""
@@ -92,12 +125,10 @@ class Blocks(Stepper):
         if not self.journaled:
             self.blocks = [unpack_block(block, self.networks) for block in state["blocks"]]
 
-    def _block_size(self) -> int:
-        """Blocks are of nearly equal size, so that no rank waits long for another."""
-        most = _MEMBERS["cpu" if self.ranks.device.type == "cpu" else "gpu"]
-        most = max(1, min(most, most * _SMALL_STATE // len(self.problem.initial)))
-        count = len(self.family)
-        return -(-count // -(-count // most))
+    def _report(self, covered: float) -> None:
+        self._underway = max(self._underway, _MARCHING * covered)
+        for listener in self.listeners:
+            listener()
 
     def _add(self, packed: Sequence[dict[str, Any]]) -> None:
         """Keep an epoch's blocks, and add its row to the metrics, which are totals so far."""
@@ -112,7 +143,7 @@ class Blocks(Stepper):
         self.metrics.extend([self.epoch, self.solved, missed, error, windows])
 
 
-@assess.register
+@assess.register  # type: ignore[arg-type]  # a batch's run has no one trajectory
 def _assess(stepper: Blocks, problem: object, estimator: object, started: float) -> BatchRun:
     if sum(map(len, stepper.blocks)) < stepper.solved:
         raise InputError(

@@ -48,7 +48,7 @@ def unpack_block(content: dict[str, Any], networks: CoupledNetworks) -> Block:
         networks,
         tuple(content["span"]),
         tuple(content["time"]),
-        *(content[name].numpy() for name in _ARRAYS),
+        **{name: content[name].numpy() for name in _ARRAYS},
         marks={i: tuple(Edge(*edge) for edge in own) for i, own in content["marks"].items()},
         misses={i: Miss(*miss) for i, miss in content["misses"].items()},
         stopped_by=content["stopped_by"],

@@ -5,6 +5,7 @@ from time import monotonic
 
 from tqdm.auto import tqdm
 
+from neural_ivp.batches.stepper import Blocks
 from neural_ivp.reporting.terminal import say
 from neural_ivp.solvers.stepper import Stepper
 
@@ -29,6 +30,9 @@ class Progress:
             f"Solving {stepper.problem.name} with {optimiser}: "
             f"{network if settings.depth else 'linear network'}, N_T = {settings.N_T}"
         )
+        if isinstance(stepper, Blocks):
+            say(_about_blocks(stepper))
+            stepper.listeners.append(lambda: self.update(stepper))
         self._shown, self._tenth = monotonic(), int(10 * stepper.progress)
         if "ipykernel" in sys.modules or (sys.stdout and sys.stdout.isatty()):
             self._bar = tqdm(
@@ -60,6 +64,13 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
             self._bar = None
+
+
+def _about_blocks(stepper: Blocks) -> str:
+    count, ranks = len(stepper.family), stepper.ranks.size
+    blocks = -(-count // stepper.block_size)
+    line = f"{count:,} member{'s' * (count > 1)} in {blocks:,} block{'s' * (blocks > 1)}"
+    return line + f", which leaves {ranks - blocks} of the {ranks} ranks idle" * (blocks < ranks)
 
 
 def _line(stepper: Stepper) -> str:

@@ -115,6 +115,7 @@ def _settings(settings: Settings) -> dict[str, object]:
         "Dropout": settings.dropout or None,
         "Grid": f"{settings.spacing}, N_T = {settings.N_T}",
         "Cost": settings.cost.name,
+        "Verdict": "local" if settings.verdict == "local" else None,
         "Precision": f"float{settings.precision}",
         "Seed": settings.seed,
     }

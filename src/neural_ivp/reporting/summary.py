@@ -7,7 +7,7 @@ from neural_ivp.analysis.result import Result
 from neural_ivp.drawing.curves import asked_interval
 from neural_ivp.pipeline import Run
 from neural_ivp.reporting.terminal import say
-from neural_ivp.solution.display import error_text, fitted_rows, shortened
+from neural_ivp.solution.display import error_text, fitted_rows, shortened, status_text
 
 
 def print_summary(run: Run, folder: Path) -> None:
@@ -23,6 +23,9 @@ def print_summary(run: Run, folder: Path) -> None:
     solved = run.trajectory.time
     whole = solved == asked_interval(run.problem, run.trajectory)
     part = "" if whole else f" (solved: {interval_text(run, solved)})"
+    part += " (global; the reference covers only the valid times)" * (
+        result.verdict == "local" and run.comparison is not None
+    )
     lines.append(f"  error     {', '.join(errors)}{part}")
     rows = {
         "events": shortened([f"{name}: {text}" for name, text in event_rows(run)]),
@@ -40,7 +43,7 @@ def print_summary(run: Run, folder: Path) -> None:
 
 
 def verdict(run: Run) -> str:
-    status = run.result.status.replace("_", " ").capitalize()
+    status = status_text(run.result).capitalize()
     if run.result.status == "converged" and not run.passed:
         return f"{status}, but the check failed"
     return f"{status}, with warnings" if run.passed and warnings(run) else status

@@ -110,7 +110,7 @@ class Execution:
         if self.signals.number:  # it came while the tracker closed, and is not to be ignored
             return self._write_interrupted()
         if isinstance(run, BatchRun):
-            self._journal.path.unlink()  # solution.pt has it all
+            self._journal.path.unlink(missing_ok=True)  # solution.pt has it all
             if not self.quiet:
                 batch_folder.print_batch_summary(run, self.folder)
         elif not self.quiet:
@@ -157,12 +157,11 @@ class Execution:
         when = "after training" if stepper.finished else f"at epoch {stepper.epoch}"
         remedy = shlex.quote(f"resume={self.folder}")
         message = f"{number.name} stopped the run {when}. Go on with: neural-ivp {remedy}"
-        costs = stepper.metrics.table().get("cost", ())
         result = Result(
             "interrupted",
             message,
             self.settings.tolerance,
-            cost=float(costs[-1]) if len(costs) else None,
+            cost=stepper.metrics.last().get("cost"),
             epochs=stepper.epoch,
             seconds=self._checkpoint.seconds,
         )

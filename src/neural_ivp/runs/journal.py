@@ -4,6 +4,7 @@ A checkpoint that held the blocks would write them all again each time. The file
 archives, one for each epoch, and each follows its own length.
 """
 
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ class Journal(Callback):
         with self.path.open("rb") as file:
             while 0 < (length := int.from_bytes(file.read(_LENGTH))) <= size - file.tell():
                 try:
-                    record = decode_archive(file.read(length), self.path, _KIND, FORMAT)
+                    record = decode_archive(io.BytesIO(file.read(length)), self.path, _KIND, FORMAT)
                 except InputError:
                     break
                 if record["fingerprint"] != self._fingerprint:
@@ -57,9 +58,9 @@ class Journal(Callback):
         if not (blocks := pl_module.stepper.blocks[self._written :]):
             return
         content = {"fingerprint": self._fingerprint, "blocks": list(map(pack_block, blocks))}
-        record = encode_archive(_KIND, FORMAT, content)
+        encode_archive(record := io.BytesIO(), _KIND, FORMAT, content)
         with self.path.open("ab") as file:
-            file.write(len(record).to_bytes(_LENGTH) + record)
+            file.write(record.tell().to_bytes(_LENGTH) + record.getvalue())
             file.flush()
             os.fsync(file.fileno())
         self._written += len(blocks)

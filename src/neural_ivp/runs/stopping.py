@@ -7,6 +7,7 @@ from typing import Any, cast
 from lightning.pytorch import Callback, LightningModule, Trainer
 
 from neural_ivp._causes import Miss
+from neural_ivp.batches.stepper import Abandon, Blocks
 from neural_ivp.runs.signals import Signals
 from neural_ivp.solvers.interval.base import IntervalStepper
 from neural_ivp.solvers.stepper import Stepper
@@ -15,16 +16,25 @@ _REPORTS = 16  # to the pruner, in a run that uses all its epochs
 
 
 class StopOnSignal(Callback):
-    """Stops between two epochs, the only place where an optimiser's state is whole."""
+    """Stops between two epochs, the only place where an optimiser's state is whole.
+
+    A batch drops the block in hand, which may take longer than a scheduler waits.
+    """
 
     def __init__(self, signals: Signals) -> None:
         self.signals = signals
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         trainer.should_stop |= self.signals.number is not None
+        if isinstance(stepper := pl_module.stepper, Blocks):
+            stepper.listeners.append(self._abandon_on_signal)
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
         trainer.should_stop |= self.signals.number is not None
+
+    def _abandon_on_signal(self) -> None:
+        if self.signals.number is not None:
+            raise Abandon
 
 
 class Pruning(Callback):

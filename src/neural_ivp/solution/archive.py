@@ -1,48 +1,51 @@
 """A versioned file of tensors and plain data, which torch opens with `weights_only=True`."""
 
-import io
 import os
 import pickle
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import torch
 
 from neural_ivp._errors import InputError
-from neural_ivp._files import write_atomically
+from neural_ivp._files import replacing
 
 PathLike = str | os.PathLike[str]
 
 
 def write_archive(path: PathLike, kind: str, version: int, content: dict[str, Any]) -> None:
-    write_atomically(path, encode_archive(kind, version, content))
+    with replacing(path) as file:
+        encode_archive(file, kind, version, content)
 
 
-def encode_archive(kind: str, version: int, content: dict[str, Any]) -> bytes:
-    buffer = io.BytesIO()
-    torch.save({"kind": kind, "format": version, **content}, buffer)
-    return buffer.getvalue()
+def encode_archive(file: BinaryIO, kind: str, version: int, content: dict[str, Any]) -> None:
+    """Tensor by tensor, so that a large batch is never held twice."""
+    try:
+        torch.save({"kind": kind, "format": version, **content}, file)
+    except RuntimeError as error:  # after a failed write, torch also fails to close the archive
+        if isinstance(error.__context__, OSError):
+            raise error.__context__ from None
+        raise
 
 
 def read_archive(path: PathLike, kind: str, version: int) -> dict[str, Any]:
     """Open what `write_archive` wrote, at `version` or an earlier one, or refuse it by name."""
     try:
-        data = Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            return decode_archive(file, path, kind, version)
     except OSError as error:
         raise InputError(f"{path}: can't be read: {error.strerror}.") from None
-    return decode_archive(data, path, kind, version)
 
 
-def decode_archive(data: bytes, path: PathLike, kind: str, version: int) -> dict[str, Any]:
+def decode_archive(file: BinaryIO, path: PathLike, kind: str, version: int) -> dict[str, Any]:
     """`path` is for messages."""
-    buffer = io.BytesIO(data)
     try:
         # torch doesn't check the archive's checksums, so it would load a weight with a flipped bit.
-        if zipfile.ZipFile(buffer).testzip() is not None:
+        if zipfile.ZipFile(file).testzip() is not None:
             raise ValueError
-        buffer.seek(0)
-        content = torch.load(buffer, map_location="cpu", weights_only=True)
+        file.seek(0)
+        content = torch.load(file, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
         raise InputError(
             f"{path}: this is not a {kind}: it holds objects other than tensors and plain data, "

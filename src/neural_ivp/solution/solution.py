@@ -49,6 +49,7 @@ class Solution:
     Attributes:
         status: "converged" if the error is within `tolerance` on the whole interval.
         message: The verdict in words; after a miss, its cause and what to try.
+        verdict: "local" if `status` is only about each window's own error; else "global".
         cause: After a miss, one word for its kind; else None.
         stopped_by: The name of the event that ended the run, if one did.
         tolerance: The error that was asked for.

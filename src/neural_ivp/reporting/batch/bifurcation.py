@@ -14,15 +14,14 @@ _MOST_PANELS = 2
 
 def draw(scan: Scan) -> Drawing | None:
     problem = scan.problem
-    scanned = [
-        q.name
-        for q in find_quantities(list(scan.varied), problem.quantities)
-        if q.component is None and len(np.unique(scan.varied[q.name])) >= _LEAST_VALUES
-    ]
-    if len(scanned) != 1 or scan.recorded is None:
+    quantities = find_quantities(list(scan.varied), problem.quantities)
+    scanned = [q.name for q in quantities if q.component is None]
+    if len(scanned) != 1 or len(np.unique(scan.varied[scanned[0]])) < _LEAST_VALUES:
+        return None
+    if scan.recorded is None:
         return None
     event, owners, states = scan.recorded
-    first, last = (np.searchsorted(owners, owners, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, last = np.searchsorted(owners, owners), np.searchsorted(owners, owners, "right")
     late = np.arange(len(owners)) >= (first + last) // 2
     owners, states = owners[late], states[:, late]
     varies = np.ptp(states, axis=1) > 1e-6 * problem.natural_scales.state

@@ -21,7 +21,8 @@ _POINTS = 300
 def draw(scan: Scan) -> Drawing | None:
     problem, count = scan.problem, len(scan.members)
     is_random = bool(scan.run.problem.varied and scan.run.problem.varied.distributions)
-    banded = count > _MOST_CURVES and (is_random or len(scan.varied) > 1) and scan.converged.any()
+    is_crowd = count > _MOST_CURVES and (is_random or len(scan.varied) > 1)
+    banded = is_crowd and bool(scan.converged.any())
     if banded:
         pool = np.flatnonzero(scan.converged)  # at random, since a stride may follow the grid's
         shown = np.sort(np.random.default_rng(0).permutation(pool)[:_MOST_IN_BANDS])
@@ -56,7 +57,7 @@ def _times(members: Members) -> tuple[Array, bool]:
     """Times round the initial one, and whether they leave some of the runs out."""
     low, high, start = members.extents.min(), members.extents.max(), members.problem.initial_time
     windows = np.concatenate([np.diff(block.bundle.first) for block in members.blocks])
-    share = min(1.0, _MOST_WINDOWS / np.median(windows))
+    share = min(1.0, _MOST_WINDOWS / float(np.median(windows)))
     if share < 1:
         low, high = start + share * (low - start), start + share * (high - start)
     return np.linspace(low, high, _POINTS), share < 1

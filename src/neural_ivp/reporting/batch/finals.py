@@ -16,9 +16,8 @@ def draw(scan: Scan) -> Drawing | None:
         return None
     figure, panels = new_figure(len(finals), len(varied), height=3.0 / len(finals) ** 0.5)
     size = dot_size(len(good))
-    for row, (title, results) in zip(
-        np.reshape(panels, (len(finals), -1)), finals.items(), strict=True
-    ):  # type: ignore[arg-type]
+    rows = [panels[first : first + len(varied)] for first in range(0, len(panels), len(varied))]
+    for row, (title, results) in zip(rows, finals.items(), strict=True):
         y = AxisScale.linear(results[good])
         for axes, (name, values) in zip(row, varied, strict=True):
             x = scale_of(values)

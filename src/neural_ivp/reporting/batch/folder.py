@@ -16,7 +16,7 @@ from neural_ivp.reporting.run_page import add_setup
 from neural_ivp.reporting.summary import effort
 from neural_ivp.reporting.tables import metrics_csv
 from neural_ivp.reporting.terminal import say
-from neural_ivp.solution.display import error_text
+from neural_ivp.solution.display import error_text, status_text
 from neural_ivp.solvers.threads import limit_threads
 
 JOURNAL = "blocks.journal"
@@ -61,6 +61,9 @@ def print_batch_summary(run: BatchRun, folder: Path) -> None:
     errors = f"{error_text(result.error_estimate)} estimated"
     if result.reference_error is not None:
         errors += f", {error_text(result.reference_error)} against the reference"
+        errors += " (global; the reference covers only the valid times)" * (
+            result.verdict == "local"
+        )
     lines = [f"{_verdict(run)} {result.message}", f"  varied    {_varied(run)}"]
     lines.append(f"  error     at most {errors}")
     lines += [f"  events    {name}: {text}" for name, text in _events(run)[:_MOST_NAMES]]
@@ -80,7 +83,7 @@ def _page(
         {
             "Members": len(members),
             "Converged": int(members.converged.sum()),
-            "Largest estimated error": error_text(result.error_estimate),
+            "Largest estimated global error": error_text(result.error_estimate),
             "Largest against the reference": None if measured is None else error_text(measured),
             "Tolerance": result.tolerance,
             "Training": effort(result),
@@ -117,7 +120,7 @@ def _add_misses(page: Page, run: BatchRun) -> None:
 
 
 def _verdict(run: BatchRun) -> str:
-    return f"{run.result.status.replace('_', ' ').capitalize()}."
+    return f"{status_text(run.result).capitalize()}."
 
 
 def _varied(run: BatchRun) -> str:

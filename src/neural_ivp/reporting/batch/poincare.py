@@ -1,5 +1,7 @@
 """Poincaré sections of all members, each coloured by its largest Lyapunov exponent."""
 
+from fractions import Fraction
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
@@ -12,7 +14,7 @@ from neural_ivp.reporting.figures import Drawing
 
 _MOST_PANELS = 4
 _FLAT = 1e-6  # of the natural size; a component that varies less lies in the section
-_COLOURS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.85, 256)))  # yellow would not show
+_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.8, 256)))  # yellow would not show
 
 
 def draw(scan: Scan) -> Drawing | None:
@@ -61,7 +63,13 @@ def _groups(scan: Scan, owners: Indices) -> dict[str, Mask]:
     if len(scan.varied) > 1:
         name, values = next(iter(scan.varied.items()))
         if len(levels := np.unique(values)) <= _MOST_PANELS:
-            groups = {f"{name} = {level:.4g}": values[owners] == level for level in levels}
+            groups = {f"{name} = {_short(level)}": values[owners] == level for level in levels}
             if len(groups) == len(levels):
                 return groups
     return {"": np.ones(len(owners), bool)}
+
+
+def _short(value: float) -> str:
+    """As a simple fraction if that is exact and the shorter: 1/12, but 0.5."""
+    decimal, fraction = f"{value:.4g}", Fraction(value).limit_denominator(100)
+    return min(decimal, str(fraction), key=len) if float(fraction) == value else decimal
