@@ -145,7 +145,7 @@ def by_quantity(
             kind = (
                 f"{len(keys)} {'complex' if both_parts else 'real'} number{'s' * (len(keys) > 1)}"
             )
-            members = f" for each of the {batch[0]} members" if batch else ""
+            members = " for each member" if batch else ""
             raise InputError(f"{name}: give {kind}{members}.") from None
         if not np.isfinite(value).all():
             raise InputError(f"{name}: a value is NaN or infinite. Give finite numbers.")

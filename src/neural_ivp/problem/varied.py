@@ -27,6 +27,7 @@ Values = dict[str, Array]
 """One real number for each member, under each quantity's name."""
 
 _DISTRIBUTION = re.compile(r"(uniform|normal)\s*\((.*)\)", re.DOTALL)
+_OTHER_LAW = re.compile(r"(log_?(normal|uniform)|gauss(ian)?|rand(n|om)?|poisson|exponential)\s*\(")
 
 
 class Distribution(NamedTuple):
@@ -89,6 +90,11 @@ def with_members(problem: Problem) -> Problem:
         if isinstance(entry, str) and (call := _DISTRIBUTION.fullmatch(entry)):
             law = _distribution(problem, f"vary.{name}", *call.groups())
             distributions |= {q.name: law for q in find_quantities([name], problem.quantities)}
+        elif isinstance(entry, str) and _OTHER_LAW.match(entry):
+            raise InputError(
+                f"vary.{name}: {quote(entry)} can't be drawn from. Use uniform(a, b) or "
+                "normal(mean, sd), or give a table of your own draws."
+            )
         else:
             listed = np.atleast_1d(problem.constants.array(f"vary.{name}", entry))
             with blaming("vary"):

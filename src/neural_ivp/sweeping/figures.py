@@ -31,7 +31,9 @@ def comparison_figures(rows: Sequence[Row]) -> Iterator[Drawing]:
     """`rows` are ranked, best first."""
     if measured := [row for row in rows if row.error is not None][:_LISTED]:
         yield _errors(measured)
-    trained = (row for row in rows if (row.folder / "metrics.csv").exists())
+    # A batch has neither a cost nor one path to draw.
+    lone = (row for row in rows if not (row.folder / "members.csv").exists())
+    trained = (row for row in lone if (row.folder / "metrics.csv").exists())
     if best := [row for row, _ in zip(trained, COLOURS, strict=False)]:
         yield _curves(best)
 
