@@ -41,7 +41,7 @@ def without_sympy(document: Any) -> Any:
             f"its functions depend on {' and on '.join(sorted(variables))}. Give all of them the "
             "same single variable."
         )
-    return plain | {"variable": name for name in variables - {"t"}}
+    return plain if variables <= {"t"} else plain | {"variable": variables.pop()}
 
 
 class _Writer:

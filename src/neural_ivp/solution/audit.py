@@ -93,7 +93,10 @@ def audit(
     low, high = (float(np.clip(end, *problem.time)) for end in (low, high))
     size = f"an error of {error:.1e}" if math.isfinite(error) else "values that are not finite"
     if error <= tolerance:
-        verdict = f"is within the tolerance {tolerance:g} from {t} = {low:.8g} to {high:.8g}, with {size}."
+        verdict = (
+            f"is within the tolerance {tolerance:g} from {t} = {low:.8g} to {high:.8g}, with "
+            f"{size}."
+        )
     elif low < high:
         verdict = (
             f"has {size}. It is within the tolerance {tolerance:g} only from {t} = {low:.8g} to "
