@@ -97,13 +97,13 @@ def _summed_up(members: Members, asked: int, sample: list[int], settings: Settin
     if len(members) < asked:
         sentences.append(f"Only the first {len(members):,} were solved, since training stopped.")
         causes.append(("epochs", asked - len(members)))
+    if sample:
+        listed = ", ".join(map(str, sample))
+        sentences.append(f"The reference checked member{'s' * (len(sample) > 1)} {listed}.")
     if missed:
         tally = ", ".join(f"{number:,} by {cause}" for cause, number in causes)
         first = next(m for m in missed if members.results[m].cause == causes[0][0])
         sentences.append(f"Missed: {tally}. Member {first}: {members.results[first].message}")
-    if sample:
-        listed = ", ".join(map(str, sample))
-        sentences.append(f"The reference checked member{'s' * (len(sample) > 1)} {listed}.")
     measured = [members.results[member].reference_error for member in sample]
     # Where every member is within tolerance, or has been stopped by an event.
     covered, valid = members.extents, members.valid

@@ -3,7 +3,7 @@
 import numpy as np
 
 from neural_ivp.drawing.axis_scales import AxisScale
-from neural_ivp.drawing.style import COLOURS, legend_on_top, new_figure, plain
+from neural_ivp.drawing.style import legend_on_top, new_figure, plain
 from neural_ivp.reporting.batch.scan import MISSED, Scan, dot_size, scale_of
 from neural_ivp.reporting.figures import Drawing
 
@@ -21,15 +21,16 @@ def draw(scan: Scan) -> Drawing | None:
         y = AxisScale.linear(results[good])
         for axes, (name, values) in zip(row, varied, strict=True):
             x = scale_of(values)
-            dots = x(values[good]), y(results[good])
-            axes.plot(*dots, "o", color=COLOURS[0], markersize=size, markeredgewidth=0)
+            for own, style in scan.kinds():
+                axes.plot(x(values[own]), y(results[own]), **style)
             if not good.all():
                 edge = 0.02 * (y.high - y.low)
                 missed = y(results[~good]).clip(y.low + edge, y.high - edge)
                 axes.plot(x(values[~good]), missed, markersize=size + 1, **MISSED)
-            x.apply(axes, "x", plain(name))
+            x.apply(axes, "x", plain(scan.titles[name]))
             y.apply(axes, "y", plain(title))
             axes.label_outer()
-    legend_on_top(figure)
+    if not good.all() or scan.caveat:
+        legend_on_top(figure)
     caption = "Where each member ends. A value that is the same for all of them is left out."
-    return Drawing(figure, "Final values", caption)
+    return Drawing(figure, "Final values", caption + scan.caveat)

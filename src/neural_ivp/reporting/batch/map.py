@@ -22,24 +22,23 @@ def draw(scan: Scan) -> Drawing | None:
     size = dot_size(len(x))
     for axes, (title, results) in zip(panels, finals, strict=True):
         scale = AxisScale.linear(results[good], margin=0.0)
-        shades, values = (
-            colour_bar(figure, axes, scale, title),
-            np.where(good, scale(results), np.nan),
-        )
+        shades = colour_bar(figure, axes, scale, title)
+        values = np.where(good, scale(results), np.nan)
         style = {"cmap": shades.cmap, "norm": shades.norm}
         if is_grid:
             cells = np.empty((len(rows), len(columns)))
             cells[row, column] = values
             axes.pcolormesh(columns, rows, cells, shading="nearest", **style)  # type: ignore[arg-type]
-            axes.grid(False)
         else:
             axes.scatter(x, y, (2 * size) ** 2, values, linewidths=0, **style)  # type: ignore[arg-type]
+        axes.grid(False)
         if not good.all():
             axes.plot(x[~good], y[~good], markersize=size + 1, **MISSED)
         limits = axes.get_xlim(), axes.get_ylim()
-        for which, own, name in zip("xy", scales, scan.varied, strict=True):
+        for which, own, name in zip("xy", scales, scan.titles.values(), strict=True):
             own.apply(axes, which, plain(name))  # type: ignore[arg-type]
         if is_grid:
             axes.set(xlim=limits[0], ylim=limits[1])
     legend_on_top(figure)
-    return Drawing(figure, "Map", "Where each member ends, over the two values that were varied.")
+    caption = "Where each member ends, over the two values that were varied."
+    return Drawing(figure, "Map", caption + scan.caveat)

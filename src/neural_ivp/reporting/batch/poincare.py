@@ -3,8 +3,6 @@
 from fractions import Fraction
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import ListedColormap
 
 from neural_ivp._arrays import Array, Indices, Mask
 from neural_ivp.drawing.axis_scales import AxisScale
@@ -14,7 +12,6 @@ from neural_ivp.reporting.figures import Drawing
 
 _MOST_PANELS = 4
 _FLAT = 1e-6  # of the natural size; a component that varies less lies in the section
-_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.8, 256)))  # yellow would not show
 
 
 def draw(scan: Scan) -> Drawing | None:
@@ -26,7 +23,7 @@ def draw(scan: Scan) -> Drawing | None:
     groups, exponents = _groups(scan, owners), scan.members.exponents[owners]
     figure, panels = new_figure(1, len(groups), height=4.2 if len(groups) == 1 else 2.7)
     growth = AxisScale.linear(exponents, [0.0], margin=0.0)
-    shades = colour_bar(figure, panels, growth, "largest Lyapunov exponent", _COLOURS)
+    shades = colour_bar(figure, panels, growth, "largest Lyapunov exponent")
     colours = shades.to_rgba(growth(exponents))
     for axes, (title, own) in zip(panels, groups.items(), strict=True):
         known, area = own & np.isfinite(exponents), (0.8 * dot_size(own.sum())) ** 2
@@ -63,7 +60,10 @@ def _groups(scan: Scan, owners: Indices) -> dict[str, Mask]:
     if len(scan.varied) > 1:
         name, values = next(iter(scan.varied.items()))
         if len(levels := np.unique(values)) <= _MOST_PANELS:
-            groups = {f"{name} = {_short(level)}": values[owners] == level for level in levels}
+            groups = {
+                f"{scan.titles[name]} = {_short(level)}": values[owners] == level
+                for level in levels
+            }
             if len(groups) == len(levels):
                 return groups
     return {"": np.ones(len(owners), bool)}

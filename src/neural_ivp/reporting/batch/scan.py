@@ -4,23 +4,26 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from neural_ivp._arrays import Array, Indices
-from neural_ivp.batches.columns import last_values
+from neural_ivp._arrays import Array, Indices, Mask
+from neural_ivp.batches.columns import last_values, sampled
 from neural_ivp.batches.run import BatchRun
 from neural_ivp.drawing.axis_scales import AxisScale
 from neural_ivp.drawing.curves import Curves
 from neural_ivp.drawing.families import is_winding_angle, wrapped
-from neural_ivp.drawing.style import MISS, plain
+from neural_ivp.drawing.style import COLOURS, GREY, MISS, plain
 from neural_ivp.expressions.syntax import dotted
 from neural_ivp.problem.layout import Layout
+from neural_ivp.problem.quantities import find_quantities
 
 MISSED: dict[str, Any] = {"color": MISS, "marker": "x", "linestyle": "", "label": "missed"}
 
+_SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  # yellow would not show
 _FLAT = 1e-7  # of its size; a value that varies less between members is the same for all
 _MOST_FINALS = 6
 
@@ -30,19 +33,43 @@ class Scan:
 
     Attributes:
         varied: The values that differ between the members.
+        titles: Their names as a figure gives them.
     """
 
     def __init__(self, run: BatchRun) -> None:
         self.run, self.members, self.problem = run, run.members, run.members.problem
         self.converged = run.members.converged
         self.varied = {name: v for name, v in run.members.family.values.items() if np.ptp(v) > 0}
+        self.titles = {
+            q.name: q.name if q.component is None else f"initial {q.name}"
+            for q in find_quantities(list(self.varied), self.problem.quantities)
+        }
         self.layout = Layout(self.problem.orders)
+
+    def kinds(self) -> list[tuple[Mask, dict[str, Any]]]:
+        """The members that converged, globally and only locally, and the style of their dots."""
+        local = self.members.only_local
+        dot = {"marker": "o", "linestyle": "", "markeredgewidth": 0, "ms": dot_size(len(local))}
+        kinds = [
+            (self.converged & ~local, dot | {"color": COLOURS[0], "label": "converged"}),
+            (local, dot | {"color": GREY, "label": "within tolerance only locally"}),
+        ]
+        return [(members, style) for members, style in kinds if members.any()]
+
+    @property
+    def caveat(self) -> str:
+        """To end the caption of a figure that shows late values."""
+        if not (count := self.members.only_local.sum()):
+            return ""
+        return f" With verdict=local, {count:,} members' late values are typical, but not true."
 
     @cached_property
     def finals(self) -> dict[str, Array]:
-        """Last values that differ between converged members: time, outputs, then coordinates."""
+        """Last values that differ between converged members: time, outputs, then the state."""
         problem, last = self.problem, last_values(self.members)
-        names = problem.variable, *problem.outputs, *problem.coordinates[: problem.visible]
+        positions = problem.coordinates[: problem.visible]
+        rates = (dotted(q, 1) for q, n in zip(positions, problem.orders, strict=False) if n == 2)
+        names = problem.variable, *problem.outputs, *positions, *rates
         finals: dict[str, Array] = {}
         for name in names:
             values = last[name][self.converged & np.isfinite(last[name])]
@@ -79,16 +106,15 @@ class Scan:
         return name, values
 
     def _size(self, name: str) -> float:
-        """Of a coordinate, halfway through the members' runs."""
-        if name not in self.problem.coordinates:
+        """Of a column, well before the members' runs end."""
+        if name == self.problem.variable:
             return 0.0
-        return float(self._halfway[self.problem.coordinates.index(name)])
+        return float(np.nan_to_num(np.abs(self._earlier[name]), posinf=0.0).max())
 
     @cached_property
-    def _halfway(self) -> Array:
+    def _earlier(self) -> dict[str, Array]:
         some = self.members.select(evenly(np.flatnonzero(self.converged), 50))
-        times = some.extents @ np.array([[0.8, 0.5], [0.2, 0.5]])
-        return np.asarray(np.abs(some.evaluate(times)[0]).max(axis=(1, 2)))
+        return sampled(some, some.extents @ np.array([[0.8, 0.5], [0.2, 0.5]]))
 
 
 def evenly(members: Indices, most: int) -> Indices:
@@ -113,10 +139,10 @@ def dot_size(count: int) -> float:
 
 
 def colour_bar(
-    figure: Figure, axes: Axes | list[Axes], scale: AxisScale, name: str, colours: Any = "viridis"
+    figure: Figure, axes: Axes | list[Axes], scale: AxisScale, name: str
 ) -> ScalarMappable:
     """Returns what colours the values that `scale` has mapped."""
-    shades = ScalarMappable(Normalize(scale.low, scale.high), colours)
+    shades = ScalarMappable(Normalize(scale.low, scale.high), _SHADES)
     bar = figure.colorbar(shades, ax=axes, aspect=30, pad=0.02)
     scale.apply(bar.ax, "y", plain(name))
     return shades

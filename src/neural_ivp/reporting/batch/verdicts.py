@@ -3,7 +3,7 @@
 import numpy as np
 
 from neural_ivp.drawing.axis_scales import AxisScale
-from neural_ivp.drawing.style import COLOURS, GREY, legend_on_top, new_figure, plain
+from neural_ivp.drawing.style import GREY, legend_on_top, new_figure, plain
 from neural_ivp.reporting.batch.scan import MISSED, Scan, dot_size, scale_of
 from neural_ivp.reporting.figures import Drawing
 
@@ -12,13 +12,12 @@ def draw(scan: Scan) -> Drawing | None:
     members, good, settings = scan.members, scan.converged, scan.run.settings
     name, values = "member", np.arange(len(good), dtype=float)
     if len(scan.varied) == 1:
-        ((name, values),) = scan.varied.items()
+        (name,), (values,) = scan.titles.values(), scan.varied.values()
     errors, size = members.errors.clip(1e-17, 1e3), dot_size(len(good))
     x, y = scale_of(values), AxisScale.log(errors, [settings.tolerance])
     figure, (axes,) = new_figure(height=2.4)
-    if good.any():
-        dots = x(values[good]), y(errors[good])
-        axes.plot(*dots, "o", color=COLOURS[0], ms=size, markeredgewidth=0, label="converged")
+    for own, style in scan.kinds():
+        axes.plot(x(values[own]), y(errors[own]), **style)
     if not good.all():
         axes.plot(x(values[~good]), y(errors[~good]), markersize=size + 1, **MISSED)
     axes.axhline(float(y(settings.tolerance)), color=GREY, linestyle="--", label="tolerance")
