@@ -6,6 +6,7 @@ stages.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -46,9 +47,9 @@ def precise(transform: Transform, measurements: Measurements) -> TrustRegion:
 
 
 def by_stages(
-    transform: Transform, measurements: Measurements, start: Array, to_beat: float
+    transform: Transform, measurements: Measurements, start: Array, to_beat: Callable[[], float]
 ) -> Requests[Point | None]:
-    """Descend by continuation. Returns None once the sum of squares is well above `to_beat`.
+    """Descend by continuation. Returns None once the sum of squares is well above `to_beat()`.
 
     Each stage is pulled towards `start`, so that a few noisy values can't lead it far, and ends
     within a standard error of its minimum.
@@ -74,7 +75,7 @@ def by_stages(
                 return None
             rows = max((done + rows) // 2, _next_stage(distances, done, 1.0))
             continue
-        if found.sum_of_squares > 1.5 * to_beat + 10 * noise**2:
+        if found.sum_of_squares > 1.5 * to_beat() + 10 * noise**2:
             return None
         if rows == len(measurements):
             return (yield from direct(transform, measurements).descend(found.u, found.trial))

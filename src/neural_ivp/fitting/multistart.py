@@ -1,7 +1,7 @@
 """Find the least sum of squares from guesses that may be far off, by descents from many starts."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,12 @@ from neural_ivp.fitting.diagnostics import chi_square_tail
 from neural_ivp.fitting.measurements import Measurements
 from neural_ivp.fitting.scans import REACH, felt, radians, scan_decades, scan_phase
 from neural_ivp.fitting.transform import Transform
-from neural_ivp.fitting.trial import ROUGH, Requests, TrialRequest
+from neural_ivp.fitting.trial import ROUGH, Requests, T, TrialRequest, ask, together
 from neural_ivp.fitting.trust_region import Point
 
 _EARLY_STARTS, _STARTS = 6, 40  # scattered round the guess: before the scans, and in all
 _SCAN_STARTS = 10  # from each scan
+_SIDE_BY_SIDE = 9  # descents, once the first has left doubt
 _CONFIRMATIONS = 4  # descents that must end in the best minimum, if it leaves doubt
 _NEAR = 0.3  # relative residuals below which a guess needs no continuation
 _FAR = 100.0  # relative residuals above which its order of magnitude is wrong
@@ -37,7 +38,7 @@ class Multistart:
 
     def run(self) -> Requests[None]:
         transform, measurements = self._transform, self._measurements
-        first = yield TrialRequest(self.values, len(measurements))
+        first = yield from ask(TrialRequest(self.values, len(measurements)))
         if first and first.sum_of_squares < _NEAR**2 * self._total:
             self._offer(
                 (yield from direct(transform, measurements).descend(transform.guess, first))
@@ -80,11 +81,13 @@ class Multistart:
                 return other.values
         return None
 
-    def _from_scatter(self, indices: Iterable[int]) -> Requests[None]:
-        for start in self._scatter(indices):
+    def _from_scatter(self, indices: range) -> Requests[None]:
+        for some in _in_rounds(indices):
             if self._convincing() or self._confirmed():
                 return
-            yield from self._by_stages(self._transform, start)
+            yield from self._descend(
+                [self._by_stages(self._transform, start) for start in self._scatter(some)]
+            )
 
     def _from_other_decades(self, attempts: int) -> Requests[bool]:
         """Look for constants of the wrong order of magnitude. Returns whether it found any.
@@ -108,19 +111,29 @@ class Multistart:
     ) -> Requests[None]:
         starts = yield from scan_decades(transform, self._measurements, which, attempts)
         for tried, start in enumerate(starts[:_SCAN_STARTS], 1):
-            yield from self._by_stages(start.transform, start.u)
+            self._offer((yield from self._by_stages(start.transform, start.u)))
             if self._convincing() or (tried >= 3 and self._best and self._explains(self._best)):
                 return
 
     def _from_phase_scan(self) -> Requests[None]:
         starts = yield from scan_phase(self._transform, self._measurements)
-        for start in starts[:_SCAN_STARTS]:
-            self._offer((yield from direct(start.transform, self._measurements).run(start.u)))
+        for some in _in_rounds(starts[:_SCAN_STARTS]):
+            yield from self._descend(
+                [direct(start.transform, self._measurements).run(start.u) for start in some]
+            )
             if self._convincing():
                 return
 
-    def _by_stages(self, transform: Transform, start: Array) -> Requests[None]:
-        self._offer((yield from by_stages(transform, self._measurements, start, self._least())))
+    def _by_stages(self, transform: Transform, start: Array) -> Requests[Point | None]:
+        return by_stages(transform, self._measurements, start, self._least)
+
+    def _descend(self, descents: list[Requests[Point | None]]) -> Requests[None]:
+        """Each minimum counts as soon as it is found, so that the others can give up against it."""
+
+        def offering(descent: Requests[Point | None]) -> Requests[None]:
+            self._offer((yield from descent))
+
+        yield from together([offering(descent) for descent in descents])
 
     def _scatter(self, indices: Iterable[int]) -> Iterator[Array]:
         """Points of an even scatter round the guess, which is point 0. Some are near the best."""
@@ -202,9 +215,18 @@ class Multistart:
             if (u == best.u).all():
                 continue
             allowed = 100 + 2 * best.trial.attempts
-            trial = yield TrialRequest(transform.values(u), len(self._measurements), False, allowed)
+            request = TrialRequest(transform.values(u), len(self._measurements), False, allowed)
+            trial = yield from ask(request)
             margin = 1e-6 * best.sum_of_squares + ROUGH**2 * self._total
             if trial and trial.sum_of_squares <= best.sum_of_squares + margin:
                 self._best = best = Point(transform, u, trial)
                 self.values = best.values
         return best
+
+
+def _in_rounds(starts: Sequence[T]) -> Iterator[Sequence[T]]:
+    """The first start often suffices, so it goes alone."""
+    if starts:
+        yield starts[:1]
+    for first in range(1, len(starts), _SIDE_BY_SIDE):
+        yield starts[first : first + _SIDE_BY_SIDE]

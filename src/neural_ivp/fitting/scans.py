@@ -6,6 +6,7 @@ allows for wrong guesses of the other unknowns at no further cost.
 
 import itertools
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from neural_ivp._arrays import Array
 from neural_ivp.fitting.measurements import Measurements
 from neural_ivp.fitting.transform import Transform
-from neural_ivp.fitting.trial import Requests, Trial, TrialRequest
+from neural_ivp.fitting.trial import Requests, Trial, TrialRequest, ask
 
 REACH = 1.4  # of starts round the guess, in u: a factor of four either way
 
@@ -23,6 +24,7 @@ _FELT = 0.02  # an effect on the model that matters, relative to the data's spre
 _PHASE_STEP = 1.2  # radians, as an RMS over the measurements
 _LONGEST_STEP = 0.35  # in u
 _MOST_PHASE_TRIALS = 150
+_ROUND = 0.2  # in u: how far the trials reach that are solved at once
 
 
 class Start(NamedTuple):
@@ -60,7 +62,7 @@ def _along_decades(
     for _ in range(_DECADES):
         transform = transform.rescaled(factors)
         values = transform.values(transform.guess)
-        trial = yield TrialRequest(values, len(measurements), False, 100 + 4 * attempts)
+        trial = yield from ask(TrialRequest(values, len(measurements), False, 100 + 4 * attempts))
         if trial is None or trial.sum_of_squares > 1e8 * measurements.total_squares:
             if growing:  # larger constants only make it worse
                 break
@@ -82,27 +84,40 @@ def scan_phase(transform: Transform, measurements: Measurements) -> Requests[lis
     this is a periodogram, which works where the data is too sparse for continuation.
     """
     guess, rows = transform.guess, len(measurements)
-    first = yield TrialRequest(transform.values(guess), rows)
+    first = yield from ask(TrialRequest(transform.values(guess), rows))
     if first is None or not transform.constants.any():
         return []
     index = int(np.argmax(np.where(transform.constants, _effects(transform, guess, first), -1)))
 
-    def step(u: Array, trial: Trial) -> float:
-        effect = _effects(transform, u, trial)[index]
+    def at(offset: float) -> Array:
+        return guess + offset * (np.arange(len(guess)) == index)
+
+    def spacing(trial: Trial) -> float:
+        """The step in the constant's value. For a frequency it is about the same everywhere."""
+        effect = trial.effects[index]
         amplitude = max(trial.amplitude, 0.1 * np.sqrt(measurements.total_squares))
-        return float(min(_LONGEST_STEP, _PHASE_STEP * amplitude / effect if effect else 1))
+        return float(_PHASE_STEP * amplitude / effect) if effect else math.inf
+
+    def following(sign: int) -> float:
+        step = spacings[sign] / transform.slopes(at(sign * reached[sign]))[index]
+        return reached[sign] + min(_LONGEST_STEP, float(step))
 
     scanned = {0.0: _start(transform, guess, first, measurements)}
-    distances = dict.fromkeys((-1, 1), step(guess, first))  # of the next trial, on each side
-    for _ in range(_MOST_PHASE_TRIALS):
-        sign = min(distances, key=distances.__getitem__)
-        if not 0 < distances[sign] <= REACH:
-            break
-        u = guess + sign * distances[sign] * (np.arange(len(guess)) == index)
-        trial = yield TrialRequest(transform.values(u), rows, False, 100 + 5 * first.attempts)
-        if trial:
-            scanned[sign * distances[sign]] = _start(transform, u, trial, measurements)
-        distances[sign] += step(u, trial) if trial else _LONGEST_STEP
+    spacings, reached = dict.fromkeys((-1, 1), spacing(first)), dict.fromkeys((-1, 1), 0.0)
+    spare, allowed = _MOST_PHASE_TRIALS, 100 + 5 * first.attempts
+    while spare and 0 < (nearest := min(map(following, reached))) <= REACH:
+        offsets, furthest = [], min(nearest + _ROUND, REACH)
+        while spare and following(sign := min(reached, key=following)) <= furthest:
+            reached[sign], spare = following(sign), spare - 1
+            offsets.append(sign * reached[sign])
+        trials = yield [
+            TrialRequest(transform.values(at(x)), rows, False, allowed) for x in offsets
+        ]
+        solved = {x: trial for x, trial in zip(offsets, trials, strict=True) if trial}
+        scanned |= {x: _start(transform, at(x), trial, measurements) for x, trial in solved.items()}
+        for sign in set(np.sign(offsets).astype(int).tolist()):
+            seen = [spacing(trial) for x, trial in solved.items() if sign * x > 0]
+            spacings[sign] = statistics.median_low(seen or [math.inf])
     starts = [scanned[offset] for offset in sorted(scanned)]
     scores = np.pad([start.score for start in starts], 1, constant_values=np.inf)
     dips = (scores[1:-1] <= scores[:-2]) & (scores[1:-1] < scores[2:])

@@ -1,8 +1,8 @@
 """A trial is one solve with given values of the unknowns, reduced to what least squares needs."""
 
 import math
-from collections.abc import Generator
-from typing import NamedTuple, TypeVar
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -40,12 +40,34 @@ class Trial(NamedTuple):
 
 
 T = TypeVar("T")
-Requests = Generator[TrialRequest, Trial | None, T]
-"""A search that yields requests and is sent each one's trial, or None if it can't be solved.
+Requests = Generator[list[TrialRequest], list[Trial | None], T]
+"""A search that yields lists of requests and is sent their trials, None where one can't be solved.
 
 The caller does the solving. So it can stop between any two windows, and resume by sending the
 same trials again.
 """
+
+
+def ask(request: TrialRequest) -> Requests[Trial | None]:
+    (trial,) = yield [request]
+    return trial
+
+
+def together(searches: Sequence[Requests[T]]) -> Requests[list[T]]:
+    """Run independent searches side by side, so that their trials are solved at once."""
+    results: dict[int, T] = {}
+    answers: dict[int, Any] = dict.fromkeys(range(len(searches)))
+    while True:
+        asked = {}
+        for index, answer in answers.items():
+            try:
+                asked[index] = searches[index].send(answer)
+            except StopIteration as end:
+                results[index] = end.value
+        if not asked:
+            return [results[index] for index in range(len(searches))]
+        trials = iter((yield [request for own in asked.values() for request in own]))
+        answers = {index: [next(trials) for _ in own] for index, own in asked.items()}
 
 
 @np.errstate(all="ignore")

@@ -8,7 +8,7 @@ import numpy as np
 
 from neural_ivp._arrays import Array
 from neural_ivp.fitting.transform import Transform
-from neural_ivp.fitting.trial import Requests, Trial, TrialRequest
+from neural_ivp.fitting.trial import Requests, Trial, TrialRequest, ask
 
 _WIDEST = 1.0  # step in the transform: a constant changes by a factor of e at most
 _NARROWEST = 1e-9
@@ -58,7 +58,7 @@ class TrustRegion:
 
     def run(self, u: Array, most_attempts: float = math.inf) -> Requests[Point | None]:
         """Descend from u. Returns None if the problem can't be solved there."""
-        trial = yield TrialRequest(self.transform.values(u), self.rows, self.precise, most_attempts)
+        trial = yield from self._try(u, most_attempts)
         return None if trial is None else (yield from self.descend(u, trial))
 
     def descend(self, u: Array, trial: Trial) -> Requests[Point]:
@@ -81,10 +81,7 @@ class TrustRegion:
             change = step @ directions
             moved = u + change if straight_in_u else np.arcsinh(np.sinh(u) + np.cosh(u) * change)
             # A step that makes the problem far harder to solve counts as a failed one.
-            allowed = 100 + 5 * trial.attempts
-            tried = yield TrialRequest(
-                self.transform.values(moved), self.rows, self.precise, allowed
-            )
+            tried = yield from self._try(moved, 100 + 5 * trial.attempts)
             gain = -1.0 if tried is None else (cost - self._cost(moved, tried)) / promised
             length = float(np.linalg.norm(step))
             if gain < 0.25:
@@ -94,6 +91,9 @@ class TrustRegion:
             if tried is not None and gain > 0:
                 u, trial, steps = moved, tried, steps + 1
         return Point(self.transform, u, trial, None, steps)
+
+    def _try(self, u: Array, most_attempts: float) -> Requests[Trial | None]:
+        return ask(TrialRequest(self.transform.values(u), self.rows, self.precise, most_attempts))
 
     def _cost(self, u: Array, trial: Trial) -> float:
         return trial.sum_of_squares + self.pull**2 * float(np.sum((u - self.anchor) ** 2))

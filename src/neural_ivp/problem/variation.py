@@ -54,11 +54,6 @@ class Variation:
         sizes = np.abs(self.values)
         return np.where(self._is_parameter & (sizes > 0), sizes, np.maximum(sizes, felt))
 
-    def at(self, values: Array, span: tuple[float, float] | None = None) -> Problem:
-        """The problem with other values. With a `span`, on that interval and without its data."""
-        names = [q.name for q in self.quantities]
-        return self.problem.with_values(dict(zip(names, values.tolist(), strict=True)), span)
-
     def _force(self, t: Array, state: Array) -> Array:
         """∂f/∂p as (coordinates, *batch, quantities); zero where it has no value."""
         jacobian = self.problem.dynamics.parameter_jacobian(t, state, self._parameters)
