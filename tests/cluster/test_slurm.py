@@ -121,3 +121,13 @@ def test_two_ranks_give_the_networks_of_one(how):
         assert len(list(Path("out/slurm").glob("*_result.pkl"))) == 2
     run([*settings, "hydra.run.dir=one"])
     np.testing.assert_allclose(positions(folder), positions("one"), rtol=0, atol=1e-10)
+
+
+def test_two_ranks_share_out_a_batch():
+    settings = ["system=pendulum", "+system.vary={phi: 'linspace(0.1, 3, 200)'}", "reference=none"]
+    finish(
+        *TRAIN, *SLURM, *settings, "trainer=ddp", "trainer.accelerator=cpu", "hydra.sweep.dir=out"
+    )
+    assert result("out/0")["epochs"] == 1
+    run([*settings, "hydra.run.dir=one"])
+    assert Path("out/0/members.csv").read_text() == Path("one/members.csv").read_text()
