@@ -11,6 +11,7 @@ SECTIONS = {
     "non_stiff": ("classical.non_stiff", "DETEST and Pleiades, beside DOP853 and heyoka"),
     "stiff": ("classical.stiff", "HIRES, POLLU, ROBER and a Brusselator, beside Radau and LSODA"),
     "large": ("classical.long_and_large", "a long orbit, and a thousand coordinates"),
+    "many": ("many.measure", "thousands of starts, beside DOP853, heyoka and torchdiffeq"),
     "tolerances": ("classical.tolerances", "loose tolerances, vdpol and the ring modulator"),
     "first": ("classical.first_solve", "the first solve in a process, beside import torch"),
     "epoch": ("epoch.measure", "an Adam epoch beside a plain PyTorch loop"),

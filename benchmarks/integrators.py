@@ -39,7 +39,7 @@ def with_scipy(problem: Standard, method: str, rtol: float) -> Callable[[], Dens
 
 def with_heyoka(problem: Standard) -> Callable[[], Dense]:
     """This compiles the integrator, at its default tolerance of one rounding."""
-    import heyoka  # type: ignore[import-not-found, import-untyped, unused-ignore]
+    import heyoka
 
     start = np.array(problem.initial, dtype=float)
     state = np.array([heyoka.expression(f"y{i}") for i in range(len(start))])

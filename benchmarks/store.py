@@ -11,7 +11,10 @@ from typing import Any
 Row = dict[str, Any]
 
 RESULTS = Path(__file__).parent / "results"
-_PACKAGES = ("torch", "lightning", "numpy", "scipy", "neurodiffeq", "deepxde", "heyoka")
+_PACKAGES = (
+    *("torch", "lightning", "numpy", "scipy"),
+    *("heyoka", "torchdiffeq", "neurodiffeq", "deepxde"),
+)
 
 
 def save(folder: Path, section: str, rows: Iterable[Row]) -> None:

@@ -47,7 +47,8 @@ def _beside(section: str, peers: Sequence[str], total: bool = True) -> str:
                 cells.append("")
         return tuple(cells)
 
-    measured, families = rows(section), dict[str, list[Row]]()
+    measured = [row for row in rows(section) if "peers" in row]
+    families: dict[str, list[Row]] = {}
     for row in measured:
         families.setdefault(re.sub(r"^detest_(.).", _family, row["problem"]), []).append(row)
     lines = [line(name, own) for name, own in families.items()]
@@ -114,16 +115,18 @@ def scaling() -> str:
     for section, title in (
         ("span", "Hénon–Heiles: T"),
         ("coordinates", "The chain: masses"),
+        ("many", "Hénon–Heiles: starts"),
         ("grid", "An Adam epoch: `N_T`"),
     ):
         sizes, seconds, megabytes = (
-            [row[key] for row in rows(section)] for key in ("size", "seconds", "megabytes")
+            [row[key] for row in rows(section) if "size" in row]
+            for key in ("size", "seconds", "megabytes")
         )
         lines.append(
             (
                 f"{title} = {', '.join(f'{size:g}' for size in sizes)}",
                 ", ".join(map(_time, seconds)),
-                ", ".join(f"{each:.3g}" for each in megabytes),
+                ", ".join(f"{each:.3g}" if each < 999 else f"{each:.0f}" for each in megabytes),
             )
         )
     last, (evaluated,) = rows("coordinates")[-1], rows("evaluation")
@@ -164,6 +167,7 @@ TABLES: dict[str, Callable[[], str]] = {
     "non_stiff": lambda: _beside("non_stiff", ("DOP853", "heyoka")),
     "stiff": lambda: _beside("stiff", ("Radau", "LSODA")),
     "large": lambda: _beside("large", ("DOP853", "Radau", "heyoka"), total=False),
+    "many": lambda: _beside("many", ("DOP853", "heyoka", "torchdiffeq"), total=False),
     "tolerances": tolerances,
     "first": first,
     "epoch": epoch,

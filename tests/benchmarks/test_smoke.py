@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import neural_ivp
-from benchmarks import classical, epoch, report, suite
+from benchmarks import classical, epoch, many, report, suite
 from benchmarks.problems import PENDULUM, PREDATOR_PREY, QUASIPERIODIC, error
 
 
@@ -21,6 +21,11 @@ def test_solve_and_scipy_are_given_the_same_problem(case):
 def test_both_sides_match_the_table_of_a_classical_problem(problem, peer):
     row = classical.compare(problem, [peer], repeats=1)
     assert max(row["error"], row["peers"][peer]["error"]) < 1e-8
+
+
+def test_a_batch_and_the_loop_solve_the_same_starts():
+    row = many.beside_peers(3, repeats=1)
+    assert max(row["error"], row["peers"]["DOP853"]["error"]) < 1e-8
 
 
 def test_a_wrong_answer_is_refused():
