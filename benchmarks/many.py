@@ -32,7 +32,7 @@ def measure() -> Iterator[Row]:
 def beside_peers(count: int, repeats: int = 3) -> Row:
     """Times are for each start."""
     starts = _starts(count)
-    works = {"DOP853": partial(_with_scipy, starts[:_LOOPED])}
+    works: dict[str, Callable[[], Paths]] = {"DOP853": partial(_with_scipy, starts[:_LOOPED])}
     if find_spec("heyoka"):
         works["heyoka"] = _with_heyoka(starts)
     if find_spec("torchdiffeq"):
@@ -80,7 +80,7 @@ def _truths(starts: Array) -> list[Array]:
 
 def _checked_error(many: "neural_ivp.Solutions", truths: list[Array]) -> float:
     found = max(error(member(_TIMES), truth) for truth, member in zip(truths, many, strict=False))
-    if (many.status != "converged").any() or not found <= many.tolerance:
+    if (many.status != "converged").any() or not found <= (many.tolerance or 0):
         raise RuntimeError(f"{many} has the error {found:.1e}. {many.message}")
     return found
 

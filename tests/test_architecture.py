@@ -25,7 +25,7 @@ SOLUTION_MEMBERS = {
     *("velocity", "spread", "sample", "evaluate", "sensitivity", "lyapunov", "check", "plot"),
     *("save", "coordinates", "time", "events", "equations", "status", "message", "cause"),
     *("stopped_by", "tolerance", "error_estimate", "reference_error", "valid_from", "valid_until"),
-    *("fitted", "standard_errors", "chi_square", "covariance", "morse_index"),
+    *("fitted", "standard_errors", "chi_square", "covariance", "morse_index", "verdict"),
 }
 
 

@@ -28,4 +28,4 @@ def test_the_audit_measures_each_integrators_order():
 def test_a_torch_loop_steers_a_solution_by_its_derivatives():
     example = script("torch_loop")
     reached = example["landing"](example["aim"]())
-    torch.testing.assert_close(reached, example["TARGET"], rtol=0, atol=1e-3)
+    torch.testing.assert_close(reached, example["TARGETS"], rtol=0, atol=1e-3)

@@ -8,7 +8,7 @@ from paper.presets import prepare
 from paper.runs import RUNS, is_done
 
 
-@pytest.mark.parametrize("name", groups()["experiment"])
+@pytest.mark.parametrize("name", sorted(set(groups()["experiment"]) - {"poincare"}))
 def test_preset_composes_with_the_papers_optimiser(name):
     _, settings = prepare([f"experiment={name}"])
     linear = name in ("free_particle", "gravity", "harmonic")

@@ -14,8 +14,6 @@ from numpy.testing import assert_allclose
 
 from neural_ivp.problem import read_problem
 from neural_ivp.problem.equations import derive
-from neural_ivp.problem.quantities import find_quantities
-from neural_ivp.problem.variation import Variation
 
 ROOT = Path(__file__).parents[2]
 TEXT = """\
@@ -94,7 +92,7 @@ def test_problem_pickles_after_use():
 def test_formulas_follow_a_new_parameter_with_no_new_derivation():
     problem = read_problem(SPRING)
     derivations = derive.cache_info().misses
-    changed = Variation(problem, find_quantities(["w"], problem.quantities)).at(np.array([4.0]))
+    changed = problem.with_values({"w": 4.0})
     assert derive.cache_info().misses == derivations
     assert (changed.parameters["k"], changed.initial[0], changed.time[1]) == (16, 0.25, np.pi / 4)
     assert_allclose(changed.dynamics.force(0, changed.initial), [-4, 0, 16])

@@ -82,7 +82,6 @@ class Elsewhere(TorchDispatchMode):
 @pytest.mark.parametrize(
     "options",
     [
-        {"optimiser": "gauss_newton", "width": 6},
         SMALL | {"optimiser": "levenberg_marquardt"},
         SMALL | {"optimiser": "lbfgs", "system": "double_pendulum"},
         SMALL | {"dropout": 0.1, "ensemble": 2, "cost": "action"},

@@ -4,6 +4,7 @@ import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -24,9 +25,8 @@ def pretend(monkeypatch, gpus):
 
 
 def trainer(devices, preset="gpu", **options):
-    return check(job(None, **SMALL | options, trainer=preset, **{"trainer.devices": devices}))[
-        1
-    ].trainer
+    options |= {"trainer": preset, "trainer.devices": devices}
+    return check(job(Path(), **SMALL | options))[1].trainer
 
 
 def test_listed_gpus_go_to_the_ranks_in_order(monkeypatch):
@@ -90,7 +90,7 @@ def test_tasks_that_each_see_one_gpu_must_see_different_ones(uuids, refused, mon
 
 
 def test_run_in_a_job_with_gpus_is_warned_if_it_uses_none(monkeypatch):
-    on_cpu = check(job(None, **SMALL))
+    on_cpu = check(job(Path(), **SMALL))
     monkeypatch.delenv("SLURM_GPUS_ON_NODE", raising=False)
     assert idle_gpus(*on_cpu) is None
     monkeypatch.setenv("SLURM_GPUS_ON_NODE", "2")

@@ -146,3 +146,26 @@ def test_values_below_their_error_are_said_to_have_no_digit():
     since = re.search(r"y beyond t = ([\d.]+) lie below their error", solution.message)
     assert since and 25 < float(since[1]) < 45  # exp(−t) meets float64's rounding at 37
     assert "digit" not in solve(["y' = -y"], {"y": 1}, [0, 5]).message
+
+
+GAMMA = "1/sqrt(1 - 1e-6^2) - 1"  # 5e-13, of which float64 gets four digits
+
+
+@pytest.mark.parametrize("force", [GAMMA, "(y + 1)/sqrt(1 - 1e-6^2) - (y + 1)"])
+def test_cancellation_among_plain_numbers_is_a_miss(force):
+    assert solve([f"y' = {force}"], {"y": 0}, [0, 1]).cause == "cancellation"
+
+
+def test_a_parameter_or_a_start_that_cancels_keeps_its_digits():
+    solution = solve(["y' = k", "z' = 0"], {"y": 0, "z": GAMMA}, [0, 1], {"k": GAMMA})
+    assert solution.status == "converged"
+    np.testing.assert_allclose(solution(1)[0], 5e-13 + 3.75e-25, rtol=1e-14)
+
+
+def test_a_parameter_that_is_meant_to_be_zero_stays_so():
+    assert solve(["y' = k"], {"y": 0}, [0, 1], {"k": "1 - 0.3 - 0.7"})(1).item() == 0
+
+
+def test_a_start_near_the_smallest_float_is_not_vouched_for():
+    assert solve(["y' = -y"], {"y": 1e-300}, [0, 1]).cause == "underflow"
+    assert solve(["y' = -y"], {"y": 1e-250}, [0, 1]).status == "converged"

@@ -5,7 +5,7 @@ import numpy as np
 from neural_ivp._arrays import Array
 from neural_ivp.problem import Problem
 
-_NOTHING = 1e-290  # an error below this is only float64's underflow
+NOTHING = 1e-290  # an error below this is only float64's underflow
 
 
 def coordinate_sizes(problem: Problem, positions: Array) -> Array:
@@ -56,5 +56,5 @@ def running_error(errors: Array, sizes: Array, floors: Array | None) -> Array:
 @np.errstate(all="ignore")
 def ratio(errors: Array, sizes: Array) -> Array:
     """Zero where there is no error, and infinite where it has no value."""
-    quotient = np.where(errors < _NOTHING, 0.0, errors / sizes)
+    quotient = np.where(errors < NOTHING, 0.0, errors / sizes)
     return np.where(quotient >= 0, quotient, np.inf)

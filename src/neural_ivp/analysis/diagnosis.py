@@ -4,7 +4,7 @@ import numpy as np
 
 from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
-from neural_ivp.analysis.accuracy import coordinate_sizes
+from neural_ivp.analysis.accuracy import NOTHING, coordinate_sizes
 from neural_ivp.analysis.coupling import Coupling
 from neural_ivp.analysis.estimate import Estimate
 from neural_ivp.networks.trajectory import Trajectory
@@ -90,6 +90,11 @@ def _slow_crossing(trajectory: Trajectory, estimate: Estimate) -> float | None:
 
 def _underflow(problem: Problem, estimate: Estimate, tolerance: float) -> Miss | None:
     """A coordinate that sinks far below its peak, and whose error then grows back."""
+    sizes = coordinate_sizes(problem, estimate.positions).max(axis=1)
+    tiny = (estimate.errors[:, 0] >= NOTHING) & (tolerance * sizes < 10 * NOTHING)
+    if (tiny := tiny & (np.array(problem.initial[: len(sizes)]) != 0)).any():
+        name = problem.coordinates[int(tiny.argmax())]
+        return Miss("underflow", f"{name} is too near the smallest float64. Use a smaller unit.")
     valid = (estimate.valid[0] <= estimate.times) & (estimate.times <= estimate.valid[1])
     near = np.convolve(valid, np.ones(5), "same") > 0
     peaks = coordinate_sizes(problem, estimate.positions[:, valid]).max(axis=1, initial=0.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neural_ivp._arrays import Array, Mask
+from neural_ivp._arrays import Array, Indices, Mask
 from neural_ivp.analysis.block import Block
 from neural_ivp.analysis.flow import Flow
 from neural_ivp.analysis.path import NONE, Path
@@ -152,14 +152,13 @@ class _ErrorEquation:
             return None
         response = np.concatenate((response, self._doubts(flow, response, leak)), axis=1)
         self._carried, self._exit = response[..., -1, -1].copy(), block.states[:, -1, -1]
-        lag = self._lag(block, response)
+        lag, early = self._lags(block, response)
         second = block.layout.second
         response[second, 0] += block.states[second] - block.sampled[second]
         drives = block.drives if self.care.thorough else block.peaks
-        flags = block.undefined, block.unresolved | flow.failed
-        return Piece(
-            block.rule, block.run, block.times, block.sampled, response, blur, drives, lag, *flags
-        )
+        where = block.rule, block.run, block.times, block.sampled
+        unresolved = block.unresolved | flow.failed
+        return Piece(*where, response, blur, drives, lag, early, block.undefined, unresolved)
 
     def _hold_resting(self, block: Block) -> None:
         """No rounding reaches a component that is exactly zero, however unstable it is."""
@@ -206,12 +205,15 @@ class _ErrorEquation:
         for kind, which, panels in handover.crossings:
             delays = np.zeros((*kind.offset[which].shape, self.free.stop))
             delays[..., 0] = kind.offset[which]
-            ulps = 0.3 * _EPSILON * np.abs(kind.times[which, None, None])
-            delays[..., self.roundings] = ulps * self._normal(*delays.shape[:2])
+            ulps = 0.3 * _EPSILON * np.abs(kind.times[which, None]) + kind.jitter[which]
+            delays[..., self.roundings] = ulps[..., None] * self._normal(*delays.shape[:2])
             kicks[panels, :, 0] = exits[panels] - kind.arrival[which]
             kicks[panels, :, :1] = kind.apply(which, kicks[panels, :, :1])
             kicks[panels, :, 0] += kind.departure[which] - entries[panels]
             kicks[panels] += kind.effect[which] @ delays
+            if kind.matrix is not None:
+                noise = kind.noise[which, :, None]
+                kicks[panels, :, self.roundings] += noise * self._normal(*noise.shape[:2])
         if len(self.shift) and block.opens_run[0]:
             free = list(path.problem.boundary.free)
             kicks[0, free, 0], kicks[0, free, self.free] = self.shift, np.eye(len(free))
@@ -280,20 +282,25 @@ class _ErrorEquation:
         flow.accuracy = max(flow.accuracy, self.doubt_accuracy)
         return flow.evolve(start, forcing, kicks)
 
-    def _lag(self, block: Block, response: Array) -> Array | None:
-        """The error in the time of each jump, in the columns of `response`: (columns, panels)."""
-        lag = None
+    def _lags(self, block: Block, response: Array) -> tuple[Array | None, Array]:
+        """The errors in the times of junctions, as `Piece` has them."""
+        lag, early = None, np.zeros(len(block))
         for kind in self.crossings:
-            if kind.jumps and kind.before[0] != NONE:
+            if (kind.jumps or self.care.thorough) and kind.before[0] != NONE:
                 which, panels = block.find(kind.before, block.closes_segment)
                 delays = kind.normal[which] @ response[:, :, panels, -1].transpose(2, 0, 1)
                 delays[..., 0] += kind.offset[which]
-                lag = np.zeros(response.shape[1:3]) if lag is None else lag
-                lag[:, panels] = np.abs(delays).max(axis=1).T
-        return lag
+                jitter = kind.jitter[which, :, None]
+                delays[..., self.roundings] += jitter * self._normal(*jitter.shape[:2])
+                delays = np.abs(delays).max(axis=1).T
+                early[panels] = 3 * delays.max(axis=0) + 4 * np.spacing(np.abs(kind.times[which]))
+                if kind.jumps:
+                    lag = np.zeros(response.shape[1:3]) if lag is None else lag
+                    lag[:, panels] = delays
+        return lag, early
 
 
-def _largest_in_run(values: Array, run: Array) -> Array:
+def _largest_in_run(values: Array, run: Indices) -> Array:
     """For each panel, the largest of (rows, panels) among the block's panels of the same run."""
     if run[0] == run[-1]:
         return np.asarray(values.max(axis=1, keepdims=True))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neural_ivp._arrays import Array, Mask
-from neural_ivp.analysis.accuracy import coordinate_sizes, ratio, running_error
+from neural_ivp.analysis.accuracy import NOTHING, coordinate_sizes, ratio, running_error
 from neural_ivp.analysis.error_equation import QUICK, THOROUGH, Care, trace_error
 from neural_ivp.analysis.path import Path
 from neural_ivp.analysis.switching import with_branches
@@ -89,7 +89,8 @@ def estimate_many(
 def _of_members(path: Path, tolerance: float, local: bool) -> Estimates:
     """The results are indexed by member, and are NaN for one that `path` leaves out."""
     count = path.initial.shape[1]
-    estimates = Estimates(*np.full((3, count), np.nan), np.full((count, 2), np.nan))
+    error, bound, rounding = np.full((3, count), np.nan)
+    estimates = Estimates(error, bound, rounding, np.full((count, 2), np.nan))
     for care in (QUICK, THOROUGH):
         judged = _Judged(path, tolerance, care, local)
         own = judged.members
@@ -133,6 +134,7 @@ class _Judged:
         trace, path = self.trace, self.path
         self.corrected = trace.positions + trace.error
         sizes, error = coordinate_sizes(path.problem, self.corrected), np.abs(trace.error)
+        self._count_underflow()
         doubt = 0.02 * error + 4 * trace.rounding + 2 * trace.doubt
         self.bounds, self.least = error + trace.rounding + doubt, sizes - doubt
         self.floors = np.where(self.proved, 1.0, 0.0)
@@ -152,6 +154,16 @@ class _Judged:
         sure = self._worst(a * error + b * rounding + c * doubt, least, lags) <= self.tolerance
         sharp = self._worst(doubt, least, None) <= np.maximum(3 * self.error, 1e-10)
         self.decisive = sure & sharp
+
+    def _count_underflow(self) -> None:
+        """No error is too small to count in a coordinate that was given so small a start."""
+        problem, trace = self.path.problem, self.trace
+        initial = np.abs(self.path.initial[: problem.visible])
+        if (tiny := (initial > 0) & (initial < NOTHING / _EPSILON)).any():
+            for _, elements in problem.arrays.values():  # but an array may have a faint tail
+                own = [index for index in elements if index < problem.visible]
+                tiny[own] &= initial[own].max(axis=0) < NOTHING / _EPSILON
+            np.maximum(trace.rounding, NOTHING * tiny[:, trace.run // 2], out=trace.rounding)
 
     def _cancels(self) -> Mask | None:
         """Where a coordinate that starts at zero has so far stayed within rounding of zero.
@@ -216,7 +228,11 @@ class _Judged:
                     lags = np.maximum.accumulate(ratio(self.lags[side], self._spans[place]))
                     errors = np.maximum(errors, lags)
                 if len(within := side[errors <= self.tolerance]):
-                    valid[place, 1 - trace.run[side[0]] % 2] = trace.times[within[-1]]
+                    # Where the error leaps at a switch, it does so from the true path's time.
+                    backward, last = trace.run[side[0]] % 2, within[-1]
+                    early = np.fmin(trace.early[last], abs(trace.times[last] - start))
+                    early *= (last < side[-1]) * (1 - 2 * backward)
+                    valid[place, 1 - backward] = trace.times[last] - early
         return np.asarray(valid.clip(self._extents[:, :1], self._extents[:, 1:])[chosen])
 
     def estimate(self, time: tuple[float, float]) -> Estimate:

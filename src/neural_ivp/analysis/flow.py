@@ -177,7 +177,7 @@ class Propagators(Flow):
         size = max(1, _MATRICES // unknowns**2)
         for first in range(0, len(block), size):
             part = slice(first, first + size)
-            matrix = np.zeros((len(w[part]), count, rule.size, count, rule.size))
+            matrix: Array = np.zeros((len(w[part]), count, rule.size, count, rule.size))
             for level in coupling.levels:
                 own = coupling.level == level
                 terms = entries[own, part, :, None] * rule.integrals[level]

@@ -55,7 +55,8 @@ class _Integration:
     def run(self, end: float) -> None:
         problem, t = self.problem, self.problem.initial_time
         self.watch = watch = Watch(problem, math.copysign(1.0, end - t), self.jumps)
-        self._force, self._step = np.full(len(problem.orders), np.nan), None
+        self._force = np.full(len(problem.orders), np.nan)
+        self._step: float | None = None
         y = watch.arrive(t, np.array(problem.initial))
         for stop, atol in self.survey.stretches(t, end, self.rtol):
             while (stop - t) * watch.direction > 0 and not watch.stopped:

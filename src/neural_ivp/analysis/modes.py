@@ -72,7 +72,7 @@ def _from_discs(block: Block, entries: Array) -> Array:
         symmetric, skew, lone = (
             coupling.sum_rows(part * among) for part in (*parts, np.abs(entries) * (products == 0))
         )
-        diagonal = coupling.diagonal(entries, level)
+        diagonal = coupling.diagonal(entries, int(level))
         if level:  # forces on positions give the squares of rates
             turning = turning + np.sqrt((np.abs(diagonal) + symmetric + skew + lone).max(axis=0))
         else:

@@ -89,9 +89,8 @@ class Path:
         branches = bundle.branches[window].T if bundle.branches.size else None
         junctions = _junctions(bundle, start, forward, backward)
         run = 2 * member[window] + back
-        return cls(
-            problem, dynamics, initial, bundle, window, run, begin, 1.0 - back, branches, junctions
-        )
+        end = np.where(back, 0.0, 1.0)
+        return cls(problem, dynamics, initial, bundle, window, run, begin, end, branches, junctions)
 
     def of_members(self, members: Indices) -> "Path":
         """Only these members' segments. The members keep their numbers."""

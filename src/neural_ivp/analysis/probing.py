@@ -39,6 +39,9 @@ class _Cells(NamedTuple):
     low: Array  # as a fraction of the panel
     width: Array
 
+    def take(self, some: slice) -> "_Cells":
+        return _Cells(self.panel[some], self.low[some], self.width[some])
+
 
 def probe(block: Block, watched: Watched | None = None) -> Findings | None:
     """None if every enclosure is tame. `watched` is the force unless it is given."""
@@ -59,8 +62,8 @@ def probe(block: Block, watched: Watched | None = None) -> Findings | None:
     while pending:
         cells = pending.pop()
         if len(cells.panel) > size:
-            pending.append(_Cells(*(part[size:] for part in cells)))
-            cells = _Cells(*(part[:size] for part in cells))
+            pending.append(cells.take(slice(size, None)))
+            cells = cells.take(slice(size))
         if (budget := budget - len(cells.panel)) < 0:
             undecided[cells.panel] = True
         elif len((cells := search.bisect(cells)).panel):
@@ -114,8 +117,9 @@ class _Search:
             outside = margin < -1e-9 * self._typical_margins()[:, panels, None]
             cell, part = np.nonzero(outside.any(axis=0))
             if len(cell):
-                at = (q[..., cell, part, None] for q in (t, y, outside, upwards))
-                excess[:, cell, part] += force_jump(block, panels[cell], *at)
+                at = ..., cell, part, None
+                jump = force_jump(block, panels[cell], t[at], y[at], outside[at], upwards[at])
+                excess[:, cell, part] += jump
         return np.asarray(excess)
 
     def _typical_margins(self) -> Array:

@@ -26,7 +26,7 @@ class Rule:
         for _ in range(2):
             x -= legendre.legval(x, polynomial) / legendre.legval(x, legendre.legder(polynomial))
         x[-1] = 1
-        values = legendre.legvander(x, size)
+        values: np.ndarray = legendre.legvander(x, size)
         weights = (1 + x) / (2 * size**2 * values[:, size - 1] ** 2)
         rises = np.column_stack((x + 1, values[:, 2:] - values[:, :-2])) / 2
         once = rises @ (values[:, :size].T * weights)

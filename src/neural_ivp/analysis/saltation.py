@@ -28,6 +28,8 @@ class Crossings:
         arrival, departure: The path's state on reaching the junction, and that state once reset.
         matrix: None if nothing is reset.
         offset: The delays that are due to the edge's not being exactly on the switch.
+        jitter: About how far the rounding of each switch's formula moves its time.
+        noise: And that of the resets' formulas the state. Both are zero if there is a `variation`.
         jumps: Whether the state jumps, or the run stops, so that the time itself must be right.
         by_quantities: What a unit change of each quantity of `variation` adds to the deviation.
     """
@@ -69,7 +71,7 @@ class Crossings:
         delays = max(1, len(switches) + len(self._timed))
         quantities = len(variation.quantities) if variation else 0
         self.normal = np.zeros((count, delays, len(self._y)))
-        self.offset = np.zeros((count, delays))
+        self.offset, self.jitter = np.zeros((2, count, delays))
         self._moved = np.zeros((count, delays, quantities))
         self._rate = self._rate_at(self._y, self._old)
         if not np.isfinite(self._rate).all():
@@ -87,6 +89,7 @@ class Crossings:
         normal = by_state.transpose(2, 0, 1)
         speed = by_time.T + (normal * self._rate[:, None]).sum(axis=-1)
         values = dynamics.switches(*point)[switches, :, 0].T
+        assert self._old is not None  # since there are switches
         lower, upper = (bound[switches, :, 0].T for bound in dynamics.bounds(self._old))
         self._upwards = np.abs(values - upper) < np.abs(values - lower)
         offset = (np.where(self._upwards, upper, lower) - values) / speed
@@ -101,6 +104,9 @@ class Crossings:
         crossed = np.flatnonzero(near.any(axis=1))
         pick, place = (crossed[:, None], own[crossed]), (crossed, slice(len(switches)))
         self.offset[place] = offset[pick]
+        if not self._variation:
+            rounding = dynamics.switch_function.rounding(*point)[switches, :, 0].T
+            self.jitter[place] = _typical(rounding / np.abs(speed))[pick]
         self.normal[place] = np.nan_to_num(-normal / speed[..., None])[pick]
         self._moved[place] = np.nan_to_num(-moved / speed[..., None])[pick]
 
@@ -110,6 +116,7 @@ class Crossings:
         self.matrix: Array | None = None
         self.effect = np.zeros((count, size, self.offset.shape[1]))
         self.by_quantities = np.zeros((count, size, self._moved.shape[2]))
+        self.noise = np.zeros((count, size))
         resets = [index for index in events if problem.events[index].resets]
         self.jumps = bool(resets) or any(problem.events[index].stop for index in events)
         y, branches, delay = self._y, self._old, 0
@@ -142,6 +149,9 @@ class Crossings:
             names, varied = varied_parameters(self._variation)
             rates = reset.by_parameters(self._t, y, names, self._old)
             self.by_quantities[..., varied] += rates[..., 0].transpose(2, 0, 1)
+        else:
+            own = _typical(reset.rounding(*point)[..., 0].T)
+            self.noise = np.matvec(np.abs(matrix), self.noise) + own
         return np.asarray(reset(*point))
 
     def _delay_of(self, event: int, switches: tuple[int, ...], otherwise: int) -> int:
@@ -174,6 +184,11 @@ class Crossings:
         """`deviations` is (junctions, state, columns)."""
         kept = deviations if self.matrix is None else self.matrix[which] @ deviations
         return np.asarray(kept + self.effect[which] @ (self.normal[which] @ deviations))
+
+
+def _typical(bound: Array) -> Array:
+    """The standard deviation of a rounding error that has this bound."""
+    return 0.5 * np.nan_to_num(bound, posinf=0.0)
 
 
 def linearise_junctions(path: Path, variation: Variation | None = None) -> list[Crossings]:

@@ -22,7 +22,7 @@ def with_branches(path: Path) -> Path:
     if path.branches is not None or not path.dynamics.switch_count:
         return path
     crossed, fractions = _crossings(path)
-    parents, cuts = [], []
+    parents, cuts = list[int](), list[tuple[float, float]]()
     for segment, (begin, end) in enumerate(zip(path.begin, path.end, strict=True)):
         inner = np.sort(fractions[crossed == segment])[:: 1 if end > begin else -1]
         gaps = np.minimum(np.abs(np.diff(inner, prepend=begin)), np.abs(end - inner))

@@ -24,6 +24,7 @@ class Piece(NamedTuple):
     blur: Array  # (state, panels): a doubt that stays within the panel
     drives: Array  # (state, panels)
     lag: Array | None  # (columns, panels): the error in the time of a jump at the panel's end
+    early: Array  # (panels,): by how much the true path may be ahead at a junction there
     undefined: Mask  # (panels,)
     unresolved: Mask
 
@@ -38,7 +39,7 @@ class Piece(NamedTuple):
         response = np.broadcast_to(np.inf, (len(sampled), columns, *times.shape))
         zeros, no = np.zeros(sampled.shape[:2]), np.zeros(len(panels), bool)
         run = path.run[panels.segment]
-        return cls(panels.rule, run, times, sampled, response, zeros, zeros, None, no, no)
+        return cls(panels.rule, run, times, sampled, response, zeros, zeros, None, zeros[0], no, no)
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,9 @@ class Trace:
     error: Array
     rounding: Array  # the typical effect of float64's rounding, which no defect shows
     doubt: Array  # what the estimate itself may have missed
-    drives: Array | None  # as `Block` has them, if the trace is thorough
+    drives: Array | None  # the share of `Block.drives` so far, if the trace is thorough
     lags: Array | None  # (3, samples): the error, rounding and doubt in the times of jumps
+    early: Array  # as `Piece` has it
     undefined: Mask
     unresolved: Mask
 
@@ -67,7 +69,7 @@ class TraceBuilder:
         longest = np.bincount(path.run).max()
         self._thin = self._visible * longest * NODES > _MOST_SAMPLES
         self._jumps = any(event.resets or event.stop for event in path.problem.events)
-        self._parts: list[tuple[Array | None, ...]] = []
+        self._parts: list[tuple[np.ndarray | None, ...]] = []
 
     def add(self, piece: Piece) -> None:
         visible, times = self._visible, piece.times
@@ -83,13 +85,16 @@ class TraceBuilder:
         lags = np.zeros((3, *times.shape)) if self._jumps else None
         if lags is not None and piece.lag is not None:
             lags[..., -1] = self._summarise(piece.lag)
-        run, undefined, unresolved = (
-            np.repeat(q, times.shape[1]) for q in (piece.run, piece.undefined, piece.unresolved)
+        run, *notes = (
+            np.repeat(q, times.shape[1])
+            for q in (piece.run, piece.early, piece.undefined, piece.unresolved)
         )
-        drives = np.repeat(piece.drives[:visible], times.shape[1], 1) if self._thorough else None
+        drives = None
+        if self._thorough:  # they build up within a panel
+            drives = np.kron(piece.drives[:visible], piece.rule.points[-times.shape[1] :])
         rows = (q.reshape(visible, -1) for q in (positions, error.copy(), rounding, doubt))
         lags = None if lags is None else lags.reshape(3, -1)
-        self._parts.append((run, times.ravel(), *rows, drives, lags, undefined, unresolved))
+        self._parts.append((run, times.ravel(), *rows, drives, lags, *notes))
 
     def finish(self) -> Trace:
         if len(self._parts) == 1:

@@ -152,7 +152,7 @@ def matrix_product(a: Value, b: Value) -> Value:
             f"the product of shapes {left} and {right} has more than the {limits.ELEMENTS} terms "
             "allowed. Multiply by the vector first, as in A @ (B @ x)."
         )
-    rows, columns = np.atleast_2d(a).tolist(), np.atleast_2d(np.transpose(b)).tolist()
+    rows, columns = (np.atleast_2d(each).tolist() for each in (np.asarray(a), np.asarray(b).T))
     sums = (add_up(map(Pair.__mul__, row, column)) for row in rows for column in columns)
     return build(sums, left[:-1] + right[1:])
 

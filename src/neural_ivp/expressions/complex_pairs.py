@@ -55,8 +55,8 @@ class Pair:
         n = exponent.re
         if self.is_real:
             return Pair(self.re**n)
-        if n.op == "number" and n.value.is_integer():
-            return self._integer_power(int(n.value))
+        if n.constant is not None and n.constant.is_integer():
+            return self._integer_power(int(n.constant))
         return _polar(abs(self).re ** n, self.angle() * n)
 
     def _integer_power(self, n: int) -> Pair:

@@ -11,10 +11,8 @@ from neural_ivp._arrays import Array
 from neural_ivp.expressions.discs import Disc
 from neural_ivp.expressions.graph import Node
 from neural_ivp.expressions.layered import product_calls
-from neural_ivp.expressions.operations import compute
+from neural_ivp.expressions.operations import UNIT, compute
 from neural_ivp.expressions.schedule import Call, Numbers, Schedule, Sums
-
-UNIT = 2.0**-53  # the largest relative error of one rounding
 
 
 def _table(schedule: Schedule, inputs: Array, constants: Array | float = 0.0) -> Array:

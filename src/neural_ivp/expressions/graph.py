@@ -2,7 +2,8 @@
 
 Sharing gives common-subexpression elimination for free, and keeps the cost of a derivative
 proportional to the size of the expression. Simplification is local and never expands or reorders a
-sum, so a formula written to avoid cancellation is evaluated as written.
+sum, so a formula written to avoid cancellation is evaluated as written. Arithmetic on numbers is
+worked out only where it is exact, so that every rounding is an operation which bounds can see.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from neural_ivp.expressions.exactness import is_unrounded
 from neural_ivp.expressions.matrices import stack
 from neural_ivp.expressions.operations import OPERATIONS, Operation
 
@@ -57,10 +59,11 @@ class Node:
         rank: Orders the operands of + and *, in the same way in every process.
         height: The length of the longest path down to a number or symbol.
         static: Whether it depends on the parameters alone.
+        constant: Its value in float64, if it is made of numbers alone.
     """
 
     __slots__ = (
-        *("__weakref__", "_symbols", "args", "height"),
+        *("__weakref__", "_symbols", "args", "constant", "height"),
         *("kinds", "op", "rank", "static", "value"),
     )
 
@@ -77,6 +80,7 @@ class Node:
         self.kinds: int = kinds
         self.height: int = height
         self.static: bool = kinds <= _PARAMETER
+        self.constant: float | None = value if op == "number" else None
         self._symbols: frozenset[Variable] | None = None
 
     @property
@@ -173,33 +177,51 @@ def symbol(variable: Variable) -> Node:
 ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
 _HALF, _TWO = number(0.5), number(2)
 TIME = Variable("time", "t")
+_NEARLY = 2.0**-8
 
 
 def _node(value: Node | float) -> Node:
     return value if isinstance(value, Node) else number(value)
 
 
-def _numbers(*nodes: Node) -> bool:
-    return all(node.op == "number" for node in nodes)
-
-
 def call(op: str | Operation, *arguments: Node | float) -> Node:
     """Apply an operation, with no simplification but working out numbers."""
     args = tuple(map(_node, arguments))
     name, own = (op, None) if isinstance(op, str) else (op.name, op)
-    if name != "inverse" and _numbers(*args):
-        with np.errstate(all="ignore"):
-            return number((own or OPERATIONS[name]).numpy(*(arg.value for arg in args)))
-    return _intern(name, args, own)
+    if name == "inverse" or any(arg.constant is None for arg in args):
+        return _intern(name, args, own)
+    operation = own or OPERATIONS[name]
+    with np.errstate(all="ignore"):
+        value = float(operation.numpy(*(arg.constant for arg in args)))
+    return _worked_out(name, args, value) if operation.rounding and not own else number(value)
+
+
+def _worked_out(op: str, args: tuple[Node, ...], value: float) -> Node:
+    """An operation on constants that gives `value`: a number if that is exact, and else a node."""
+    numbers = [arg.value for arg in args if arg.op == "number"]
+    if not math.isfinite(value) or (len(numbers) == len(args) and is_unrounded(op, numbers, value)):
+        return _number(value)
+    node = _intern(op, args)
+    node.constant = value
+    return node
 
 
 def split(node: Node) -> tuple[float, Node]:
     """Separate the numerical factor from the rest."""
     if node.op == "number":
         return node.value, ONE
-    if node.op == "multiply" and node.args[0].op == "number":
+    if node.op == "multiply" and node.args[0].op == "number" != node.args[1].op:
         return node.args[0].value, node.args[1]
     return 1.0, node
+
+
+def _as_factor(node: Node) -> Node:
+    """A short product of numbers, such as 1/3, can't lose digits: as a factor it is one number."""
+    if node.constant is None or not 0 < node.height <= 4:
+        return node
+    parts = walk([node])
+    plain = all(part.op in ("number", "multiply", "divide", "sqrt", "power") for part in parts)
+    return _number(node.constant) if plain else node
 
 
 def _scale(factor: float, node: Node) -> Node:
@@ -209,7 +231,11 @@ def _scale(factor: float, node: Node) -> Node:
     factor *= inner
     if factor == 0 or rest is ONE:
         return _number(factor)
-    return rest if factor == 1 else _intern("multiply", (_number(factor), rest))
+    if factor == 1:
+        return rest
+    if rest.constant is not None:
+        return _worked_out("multiply", (_number(factor), rest), factor * rest.constant)
+    return _intern("multiply", (_number(factor), rest))
 
 
 def _in_range(factor: float) -> bool:
@@ -217,8 +243,12 @@ def _in_range(factor: float) -> bool:
     return 1e-150 < abs(factor) < 1e150
 
 
+def _ordered(a: Node, b: Node) -> tuple[Node, Node]:
+    return (a, b) if a.rank <= b.rank else (b, a)
+
+
 def _commutative(op: str, a: Node, b: Node) -> Node:
-    return _intern(op, (a, b) if a.rank <= b.rank else (b, a))
+    return _intern(op, _ordered(a, b))
 
 
 def _is_gate(node: Node) -> bool:
@@ -238,7 +268,10 @@ def add(a: Node, b: Node) -> Node:
     if a is ZERO or b is ZERO:
         return b if a is ZERO else a
     (p, u), (q, v) = split(a), split(b)
-    if u is v:
+    if a.constant is not None and b.constant is not None and (u is ONE or u is not v or p != -q):
+        return _worked_out("add", _ordered(a, b), a.constant + b.constant)
+    # Factors that nearly cancel stay apart, since each may have been rounded.
+    if u is v and not 0 < abs(p + q) < _NEARLY * abs(p):
         return _scale(p + q, u)
     # Taking out a common factor makes b - a the negative of a - b, so the two share their work.
     if abs(p) == abs(q) and math.isfinite(p) and u is not ONE and v is not ONE:
@@ -255,11 +288,16 @@ def total(terms: Iterable[Node]) -> Node:
 def multiply(a: Node, b: Node) -> Node:
     if a is ONE or b is ONE:
         return b if a is ONE else a
-    (p, u), (q, v) = split(a), split(b)
-    if u is ONE and v is ONE:
-        return number(p * q)
+    if a.constant is not None and b.constant is not None:
+        if a is ZERO or b is ZERO:
+            return number(a.constant * b.constant)
+        if a is MINUS_ONE or b is MINUS_ONE:
+            return -(b if a is MINUS_ONE else a)
+        args = (b, a) if b.op == "number" != a.op else (a, b)
+        return _worked_out("multiply", args, a.constant * b.constant)
     if a is ZERO or b is ZERO:
         return ZERO
+    (p, u), (q, v) = split(_as_factor(a)), split(_as_factor(b))
     if u is ONE or v is ONE:
         return _scale(p * q, v if u is ONE else u)
     if not _in_range(p * q):
@@ -273,9 +311,11 @@ def multiply(a: Node, b: Node) -> Node:
 
 
 def divide(a: Node, b: Node) -> Node:
-    (p, u), (q, v) = split(a), split(b)
-    if a is ZERO and not _numbers(b):
+    if a is ZERO and b.constant != 0:
         return ZERO
+    if a.constant is not None and b.constant is not None:
+        return call("divide", a, b)
+    (p, u), (q, v) = split(_as_factor(a)), split(_as_factor(b))
     if q == 0 or not _in_range(p / q):
         return call("divide", a, b)
     if v is ONE:
@@ -324,8 +364,8 @@ def power(base: Node, exponent: Node) -> Node:
 def where(g: Node, a: Node, b: Node) -> Node:
     """Return a where g > 0, and b elsewhere."""
     factor, rest = split(g)
-    if a is b or rest is ONE:
-        return a if factor > 0 else b
+    if a is b or g.constant is not None:
+        return a if (g.constant or 0) > 0 else b
     g = _scale(math.copysign(1, factor), rest)
     if a.op == "where" and a.args[0] is g:
         return where(g, a.args[1], b)
@@ -420,9 +460,11 @@ def evaluate(roots: Sequence[Node], values: Mapping[Variable, Any]) -> list[Any]
     """Work out nodes once. `Program` is for doing it many times."""
     known: dict[Node, Any] = {}
     with np.errstate(all="ignore"):
-        for node in walk(roots):
-            if node.args:
+        for node in walk(roots, lambda node: node.args if node.constant is None else ()):
+            if node.constant is not None:
+                known[node] = node.constant
+            elif node.args:
                 known[node] = compute_node(node, [known[arg] for arg in node.args])
             else:
-                known[node] = values[node.value] if node.op == "symbol" else node.value
+                known[node] = values[node.value]
     return [known[root] for root in roots]

@@ -13,6 +13,7 @@ from neural_ivp.expressions.discs import Disc, over
 
 # Too small to change a number of any ordinary size, but it turns 0/0 and 0*log(0) into their limit.
 TINY = 1e-300
+UNIT = 2.0**-53  # the largest relative error of one rounding
 
 
 @dataclass(frozen=True, eq=False)

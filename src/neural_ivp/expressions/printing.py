@@ -116,7 +116,7 @@ def _scaled(size: float, node: Node) -> list[Piece]:
         return [(node, _PRODUCT)]
     if node.op == "divide" and node.args[0] is ONE:
         return [f"{_number(size)}/", (node.args[1], _DIVISOR)]
-    if size > 0 and len(divisor := f"{1 / size:.15g}") < len(_number(size)):
+    if size > 0 and len(divisor := f"{1 / size:.15g}") < min(len(_number(size)), 10):
         return [(node, _PRODUCT), f"/{divisor}"]
     return [f"{_number(size)}*", (node, _PRODUCT)]
 

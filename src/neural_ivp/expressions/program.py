@@ -37,16 +37,19 @@ _PLANS = 6  # each may keep a table
 class Program:
     """Code for some outputs, for any values of the parameters."""
 
-    def __init__(self, outputs: Sequence[Node], inputs: Inputs, for_torch: bool = False) -> None:
+    def __init__(
+        self, outputs: Sequence[Node], inputs: Inputs, for_torch: bool = False, whole: bool = False
+    ) -> None:
+        """With `whole`, operations on constants are steps too, so that bounds see them round."""
         self.outputs = _guard_unused_branches(outputs) if for_torch else outputs
         self.inputs, self._for_torch = inputs, for_torch
         # Static nodes are constants, but for those under which a parameter is an input.
         self._moving: set[Node] = set()
         self._operations = 0
         for node in walk(self.outputs):
-            if node.static and inputs.parameters:
+            if node.static and (inputs.parameters or whole):
                 is_input = node.op == "symbol" and node.value in inputs.parameters
-                if is_input or not self._moving.isdisjoint(node.args):
+                if is_input or (whole and node.args) or not self._moving.isdisjoint(node.args):
                     self._moving.add(node)
             if not node.static and not (node.args and node.args[0] is MINUS_ONE):
                 self._operations += 1

@@ -30,7 +30,7 @@ _COUNTS = ("no", "one", "two", "three")
 
 
 def _power(base: Pair, exponent: Pair) -> Pair:
-    if exponent.re.op == "number" and abs(exponent.re.value) > limits.POWER:
+    if abs(exponent.re.constant or 0) > limits.POWER:
         raise InputError(f"a power may be {limits.POWER} at most. Write exp(n*log(x)).")
     return base**exponent
 
@@ -123,7 +123,8 @@ class Reader:
             operand = self.value(step.right)
             if isinstance(step.op, ast.MatMult):
                 result = arrays.matrix_product(result, operand)
-                self._scope.spend(np.size(result) * len(np.asarray(operand)), self._repeats)
+                terms = np.asarray(result).size * len(np.asarray(operand))
+                self._scope.spend(terms, self._repeats)
             else:
                 result = self._each(_ARITHMETIC[type(step.op)], result, operand)
         return result
@@ -177,8 +178,8 @@ class Reader:
         return self._whole(value) if isinstance(value, Pair) else self._wholes(tree, value)
 
     def _constant(self, value: Pair) -> float:
-        if value.is_real and value.re.op == "number":
-            return value.re.value
+        if value.is_real and value.re.constant is not None:
+            return value.re.constant
         if value.is_real and value.re.static and self._scope.numbers is not None:
             return float(evaluate([value.re], self._scope.numbers)[0])
         raise InputError(
@@ -237,9 +238,13 @@ class Reader:
     def _elementwise(self, name: str, args: list[Value]) -> Value:
         function = FUNCTIONS[name]
         apply = functools.partial(_apply, name, function)
-        if function.arguments is None and len(args) == 1 and np.size(args[0]) > 1:
-            self._scope.spend(np.size(args[0]), self._repeats)
-            return apply(*arrays.elements(args[0]))
+        if (
+            function.arguments is None
+            and len(args) == 1
+            and len(each := arrays.elements(args[0])) > 1
+        ):
+            self._scope.spend(len(each), self._repeats)
+            return apply(*each)
         fewest = function.arguments or 2
         _check_count(name, len(args), fewest, function.arguments and fewest + function.optional)
         if name in ("re", "im", "conj"):

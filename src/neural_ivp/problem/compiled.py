@@ -98,11 +98,12 @@ class Outputs:
                 nodes = self.entries(view, mode).nodes
             if shifted:
                 nodes = shift_time(nodes, symbol(ORIGIN))
+            whole = parameters is None
             if parameters is None:
                 parameters = tuple(sorted(v for v in symbols_of(nodes) if v.kind == "parameter"))
             branches = 0 if mode is None else len(system.switches.each)
             inputs = Inputs(_numbered(state), branches, _numbered(parameters))
-            self._programs[key] = Program(nodes, inputs, for_torch)
+            self._programs[key] = Program(nodes, inputs, for_torch, whole)
         return self._programs[key]
 
 

@@ -16,6 +16,7 @@ from neural_ivp.expressions.calculus import derivatives
 from neural_ivp.expressions.complex_pairs import Pair
 from neural_ivp.expressions.formulas import Scope, array_of_symbols
 from neural_ivp.expressions.graph import ONE, Node, Variable, evaluate
+from neural_ivp.expressions.precise import evaluate_precisely
 from neural_ivp.expressions.syntax import stem, suffixed
 from neural_ivp.problem.entries import COMPLEX_NUMBER, Entry, as_formula, as_numbers
 
@@ -118,7 +119,7 @@ class Constants:
         """Every symbol's value, when some have other values, which may be arrays."""
         result = self.parts | dict(values)
         for group in self._followers({variable.name for variable in values}):
-            result.update(zip(group, evaluate(list(group.values()), result), strict=True))
+            result.update(zip(group, evaluate_precisely([*group.values()], result), strict=True))
         return result
 
     @cached_property
@@ -181,9 +182,10 @@ class Constants:
 
 def constants_of(parameters: Mapping[str, Entry]) -> Constants:
     """Shared between problems whose parameters are written alike, and have no lists."""
-    if any(isinstance(entry, list) for entry in parameters.values()):
-        return Constants(parameters)
-    return _shared(tuple(parameters.items()))
+    plain = tuple(
+        (name, entry) for name, entry in parameters.items() if not isinstance(entry, list)
+    )
+    return _shared(plain) if len(plain) == len(parameters) else Constants(parameters)
 
 
 @lru_cache(maxsize=16)
@@ -205,7 +207,8 @@ def by_part(parameters: Mapping[str, float | complex]) -> dict[Variable, float]:
 
 
 def _finite(key: str, text: str, value: Value) -> NDArray:
-    found = np.array([complex(z.re.value, z.im.value) for z in arrays.elements(value)], complex)
+    parts = [part for z in arrays.elements(value) for part in (z.re, z.im)]
+    found = np.array(evaluate_precisely(parts, {}), float).view(complex)
     if not np.isfinite(found).all():
         raise InputError(
             f"{key}: {quote(text)} is not finite. Look for a division by zero, an overflow, or "

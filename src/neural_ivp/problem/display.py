@@ -27,7 +27,7 @@ def equations_text(model: Model, equations: Equations) -> tuple[str, ...]:
     else:
         unknowns.sort(key=lambda q: equations.index[q._replace(order=0)])
         rows = [(f"{name(q)} = ", equations.motion.value(q), "") for q in unknowns]
-    lines, cut = [], 0
+    lines, cut = list[str](), 0
     for before, node, after in rows:
         if cut == _MOST_CUT:
             return (*lines, f"… and {len(rows) - len(lines)} more")

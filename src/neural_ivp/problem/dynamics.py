@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from neural_ivp._arrays import Array, Mask
 from neural_ivp.expressions import enclosure
 from neural_ivp.expressions.graph import Node, Variable
+from neural_ivp.expressions.operations import UNIT
 from neural_ivp.expressions.printing import formula_text, symbol_text
 from neural_ivp.problem.compiled import ORIGIN, Mode, Outputs, compile_system
 from neural_ivp.problem.constants import Constants, Direction, by_part
@@ -280,7 +281,7 @@ class Dynamics:
     def _rounding(
         self, analysis: Any, t: Any, y: Any, branches: Any, inputs: bool, trailing: tuple[int, ...]
     ) -> Array:
-        point, unit = self._evaluator.convert(t, y, branches), inputs * enclosure.UNIT
+        point, unit = self._evaluator.convert(t, y, branches), inputs * UNIT
         errors = unit * np.abs(point[0]), unit * np.abs(point[1])
         return self._evaluator.analyse(analysis, self._system.force, point, errors, True, trailing)
 

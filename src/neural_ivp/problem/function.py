@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from neural_ivp._arrays import Array
+from neural_ivp.expressions.enclosure import rounding_bound
 from neural_ivp.expressions.graph import Node, Variable
 from neural_ivp.expressions.layered import blocks
 from neural_ivp.expressions.program import Bound, batch_of
@@ -216,6 +217,13 @@ class Function:
     def __call__(self, t: Any, y: Any, branches: Any = None) -> Any:
         """The values, as (nodes, *batch). Takes tensors too."""
         return self._evaluator.values(self._outputs, t, y, branches)
+
+    @np.errstate(all="ignore")
+    def rounding(self, t: ArrayLike, y: ArrayLike, branches: Any = None) -> Array:
+        """A bound on the values' rounding errors, if t and y are exact."""
+        point = self._evaluator.convert(t, y, branches)
+        exact = np.zeros(()), np.zeros(len(point[1]))
+        return self._evaluator.analyse(rounding_bound, self._outputs, point, exact, True)
 
     def gradients(self, t: ArrayLike, y: ArrayLike, branches: Any = None) -> tuple[Array, Array]:
         """The derivatives by time, (nodes, *batch), and by the state, (nodes, d, *batch)."""

@@ -66,7 +66,7 @@ def typical_duration(
 
     That follows a change of units. If no step does, it is 1.
     """
-    steps = 2.0 ** np.arange(-100, 101)
+    steps = np.ldexp(np.ones(201), np.arange(-100, 101))
     steps = steps[steps > 1e-9 * abs(t)]
     start = np.array(state)
     force = np.nan_to_num(dynamics.force(t, start), posinf=0.0, neginf=0.0)

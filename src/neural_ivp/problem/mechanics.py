@@ -81,7 +81,7 @@ def read_hamiltonian(model: Model, text: str) -> Stated:
     scope = model.scope(model.complex_names)
     energy = _real("hamiltonian", text, scope.expression("hamiltonian", text))[0]
     _check_order("hamiltonian", text, [energy], 0, "time, positions and momenta.", ())
-    pairs = []
+    pairs: list[tuple[Variable, Variable]] = []
     for q, p in model.momenta:
         if shapes[q] != shapes[p]:
             raise InputError(

@@ -124,7 +124,7 @@ def _texts(section: Mapping[str, float | str | list]) -> Texts:
 @functools.lru_cache(maxsize=64)
 def _sizing(model: Model) -> list[tuple[str, Shape]]:
     """The parameters that give a length or an index, directly or through `let`."""
-    names, let = set(), dict(model.let)
+    names, let = set[str](), dict(model.let)
     for text in _formulas(model):
         with contextlib.suppress(InputError):  # it is reported when it is read, under its key
             names |= parse(text).sizing

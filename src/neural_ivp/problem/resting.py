@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from fractions import Fraction
 
 import numpy as np
 
 from neural_ivp._arrays import Mask
+from neural_ivp.expressions.exactness import is_unrounded
 from neural_ivp.expressions.graph import Node, Variable, evaluate, walk
 from neural_ivp.problem.function import Evaluator
 
@@ -104,13 +104,7 @@ def _exact(
         value = float(node.operation.numpy(*exact))
     if not math.isfinite(value):
         return None
-    if op in ("add", "multiply", "divide"):
-        a, b = map(Fraction, exact)
-        return (
-            value if value == (a + b if op == "add" else a * b if op[0] == "m" else a / b) else None
-        )
-    # Such as sin(0), exp(0) and log(1); but exp(-800) and cos(1e-9) only round to 0 and 1.
-    return value if {value, *exact} <= {0, 1} or not node.operation.rounding else None
+    return value if is_unrounded(op, exact, value) or not node.operation.rounding else None
 
 
 def _constant(node: Node, parameters: Mapping[Variable, float]) -> float:

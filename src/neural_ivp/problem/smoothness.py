@@ -19,6 +19,7 @@ def _across(node: Node) -> float:
         power = min(_vanishing(a - b, split(g)[1], 12), limits.ORDER)
         return max(math.ceil(power) - 1, -1 if jumps(node) else 0)
     if node.op == "lookup":  # a table's pieces meet in all but their highest derivative
+        assert node.operation.degree is not None
         return node.operation.degree - 1
     return -1 if jumps(node) else math.inf
 
@@ -36,5 +37,5 @@ def _vanishing(node: Node, g: Node, depth: int) -> float:
         case "divide":
             return max(powers[0] - powers[1], 0)
         case "power":
-            return powers[0] * max(node.args[1].value, 0) if node.args[1].op == "number" else 0
+            return powers[0] * max(node.args[1].constant or 0, 0)
     return min(powers)

@@ -90,7 +90,7 @@ def _initial_values(
     document: Document, constants: Constants, keys: Keys
 ) -> dict[tuple[str, int], NDArray]:
     """A derivative has its coordinate's shape, which a single value fills."""
-    values, count = {}, 0
+    values, count = dict[tuple[str, int], NDArray](), 0
     for (name, order), key in sorted(keys.items(), key=lambda item: item[0][1] > 0):
         value = constants.array(f"initial.{key}", document["initial"][key])
         if not value.size:

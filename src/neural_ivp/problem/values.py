@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from neural_ivp._arrays import Array
 from neural_ivp._errors import InputError
 from neural_ivp.expressions.arrays import element_names
-from neural_ivp.expressions.graph import Node, Variable, evaluate, symbols_of
+from neural_ivp.expressions.graph import Node, Variable, symbols_of
+from neural_ivp.expressions.precise import evaluate_precisely
 from neural_ivp.expressions.syntax import stem
 from neural_ivp.problem.consistency import consistent_rates, consistent_start, with_explicit
 from neural_ivp.problem.constants import Element
@@ -61,7 +62,7 @@ def batch(problem: Problem, values: Mapping[str, Any]) -> tuple[Dynamics, Array]
     states = np.repeat(np.array(problem.initial)[:, None], count, axis=1)
     written = _written_starts(problem) if moved else {}
     nodes = [_part(constants.expression(element), q) for q, element in written.items()]
-    for q, value in zip(written, evaluate(nodes, parts), strict=True):
+    for q, value in zip(written, evaluate_precisely(nodes, parts), strict=True):
         states[q.component] = value
     for q, value in given.items():
         if q.component is not None:

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp._arrays import Array
+from neural_ivp.problem.constants import Element
+from neural_ivp.problem.entries import Entry
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.problem import Problem
 from neural_ivp.problem.quantities import Quantity
@@ -64,7 +66,7 @@ class Variation:
         """The derivative of the initial state: (state, quantities)."""
         return self.problem.initial_rates(self.quantities)
 
-    def formulas(self, entries: Sequence[float | str]) -> Array:
+    def formulas(self, entries: Sequence[Entry | Element]) -> Array:
         """The derivatives of real numbers of the problem's file: (entries, quantities)."""
         return self._widen(self.problem.constants.rates(entries, self._parameters).real)
 

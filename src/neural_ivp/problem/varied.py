@@ -79,7 +79,7 @@ def with_members(problem: Problem) -> Problem:
             raise InputError("members: nothing is drawn. Add, say, vary: {k: 'uniform(1, 2)'}")
         return problem
     _check_task(problem)
-    tables, distributions = [], {}
+    tables, distributions = list[Values](), dict[str, Distribution]()
     with blaming("vary"):
         if isinstance(vary, str) or isinstance(vary.get("table"), Mapping):
             tables = [_read_table(problem, vary if isinstance(vary, str) else vary["table"])]

@@ -15,8 +15,8 @@ class LBFGS(IntervalStepper):
 
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
         super().prepare(grid)
-        self._parameters = [p for p in self.networks.parameters() if p.requires_grad]
-        self._parameters += self.extra_parameters()
+        weights = (p for p in self.networks.parameters() if p.requires_grad)
+        self._parameters = [*weights, *self.extra_parameters()]
         self.optimiser = torch.optim.LBFGS(
             self._parameters,
             lr=self.settings.optimiser.lr or 1.0,

@@ -69,7 +69,7 @@ class TargetGroup(Group):
             if self._stepped:
                 raise
             raise self._refusal("take a step", error) from error
-        self._stepped = True
+        self._stepped: bool = True
 
     def _build(self) -> torch.optim.Optimizer:
         settings = self.settings

@@ -72,7 +72,7 @@ class Basis:
     def to_series(self) -> Array:
         """Takes values at `s` to a Chebyshev series: (points, terms)."""
         degree = min(len(self.s) - 1, self.unknowns + 4)
-        return np.linalg.pinv(chebyshev.chebvander(self.s, degree)).T
+        return np.asarray(np.linalg.pinv(chebyshev.chebvander(self.s, degree)).T, float)
 
     @cached_property
     def quadrature(self) -> Array:

@@ -32,13 +32,16 @@ def last_root(
     each, reach, inside = np.arange(len(u)), u[:, -1], margins[..., :-1].min(axis=0) > 0
     last = (inside.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)) * inside.any(axis=1)
     first_drop = margins[:, each, last].min(axis=0) - margins[:, each, last + 1].min(axis=0)
+    first_slope = first_drop / (u[each, last + 1] - u[each, last])
     for _ in range(_MOST_ROUNDS):
         low, high = u[each, last], u[each, last + 1]
         before, after = margins[:, each, last], margins[:, each, last + 1]
         a, b, width = before.min(axis=0), after.min(axis=0), high - low
         share = np.where((a > 0) & np.isfinite(a - b), a / (a - b), 0.5 * (a > 0))
         guess, continuous = low + share * width, (a <= 0) | (a - b <= 1e-4 * first_drop)
-        narrow = np.maximum(resolution, np.where(continuous, 1e-8, 1e-15) * reach)
+        # The secant errs by the width squared, times the curvature over the slope.
+        flatness = np.fmin(np.sqrt((a - b) / (width * first_slope)), 1.0)
+        narrow = np.maximum(resolution, np.maximum(1e-8 * flatness * continuous, 1e-15) * reach)
         if ((a <= 0) | (width <= narrow)).all():
             break
         low, high, width = low[:, None], high[:, None], width[:, None]

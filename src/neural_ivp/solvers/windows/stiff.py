@@ -22,6 +22,7 @@ _UNKNOWNS = 20
 _MOST_DENSE = 16  # components of a state for which J is taken at every node from the first
 _MOST_EXACT = 100  # and for which that is done where a frozen J can't work
 _NOISE = 1e-9  # a relative step below this that has stopped falling is rounding
+_CONTRACTED = 0.02  # of the first step
 
 
 class Stiff:
@@ -46,7 +47,7 @@ class Stiff:
         layout, tau, t = self._layout, start.tau[0], start.times(self._u)
         exact = self._sparsity.size <= (_MOST_EXACT if singular else _MOST_DENSE)
         change = np.zeros((len(start.state), len(self._u)))
-        last, stale, converged, factorisations = np.inf, True, False, 0
+        first, last, stale, converged, factorisations = 0.0, np.inf, True, False, 0
         for step in range(1, MOST_STEPS + 1):
             state = (start.state + change)[:, None]
             residual = tau * layout.rate(state, start.force(t, state))[:, 0]
@@ -63,7 +64,13 @@ class Stiff:
             size = (np.abs(correction) / np.maximum(sizes, np.abs(change[:, -1:]))).max()
             rate = size / last
             remaining = size * min(rate, 1.0) if step > 2 else size
+            first = first or size
             converged = remaining <= accuracy or (size < _NOISE and rate > 0.7)
+            # In a thin layer the steps are small because J is steep, though no solution is near.
+            if converged and size > max(_CONTRACTED * first, 1e-14):
+                noise = abs(tau) * start.dynamics.rounding(t, state, start.branches)[:, 0]
+                allowed = np.maximum(30 * noise, accuracy * sizes[layout.driven])
+                converged = bool((np.abs(residual[layout.driven]) <= allowed).all())
             if converged or not size < 1e6 or (step > 4 and rate > 1):
                 break
             if exact:

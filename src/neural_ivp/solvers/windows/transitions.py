@@ -1,8 +1,9 @@
 """What happens at an edge: switches change their branch, motion starts to slide, events fire.
 
 All that happens to a member at one time is one *instant*, a dict of plain data: the number of
-windows before it (`place`), its `time`, the `switches` whose crossing fixed that time, the `events`
-that fired, those of them whose condition has since been `left`, and the number of `visits`.
+windows before it (`place`), its `time`, the `switches` that the path reached then, the `events`
+that fired, those of them whose condition has since been `left`, the number of `visits`, and any
+switches that a reset has `displaced`.
 """
 
 from collections.abc import Sequence
@@ -37,8 +38,10 @@ class Transition:
         """`scheduled` are the events whose time this is."""
         front, member, instant = self._front, self._member, self._instant()
         before, miss = self._branches, None
-        if not instant["switches"] and instant["visits"] == 1:
-            instant["switches"] = np.flatnonzero(moves).tolist()
+        # Switches that coincide may be found one by one. The end of a slide only follows another.
+        reached = (moves != 0) & ((before[:, 0, 0] % 1 == 0) | (instant["visits"] == 1))
+        reached[instant["switches"] + instant.get("displaced", [])] = False
+        instant["switches"] += np.flatnonzero(reached).tolist()
         if moves.any():
             self._cross(moves[:, None, None])
         due = set(scheduled)
@@ -136,7 +139,7 @@ class Transition:
             fired.append(index)
             if events[index].resets:
                 before, reset = self._branches, True
-                moves = self._reset(index, moves)
+                moves = self._reset(index, moves, instant)
                 due |= self._fired(before)
             if events[index].stop:
                 front.active[member] = False
@@ -150,11 +153,12 @@ class Transition:
             instant["left"] += [index for index in fired if again[index].any()]
         return endings.piling_up(front.instants[member], front.end) if reset else None
 
-    def _reset(self, index: int, moves: Array) -> Array:
+    def _reset(self, index: int, moves: Array, instant: dict[str, Any]) -> Array:
         """Returns the `moves` of the switches that the path is still on."""
         earlier, frozen = self._values(None), self._values(self._branches)
         self._y = self._problem.reset(index, self._dynamics)(self._t, self._y, self._branches)
         moved = self._values(None) != earlier
+        instant.setdefault("displaced", []).extend(np.flatnonzero(moved).tolist())
         self._branches = np.where(moved, self._dynamics.branches(self._t, self._y), self._branches)
         self._follow_jumps(frozen, moved | (moves != 0))
         return moves * ~moved
