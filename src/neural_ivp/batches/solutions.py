@@ -120,7 +120,8 @@ class Solutions:
         members, local = self._members, "verdict='local', " * (self.verdict == "local")
         return (
             f"Solutions({members.problem.name!r}, members={len(self)}, "
-            f"converged={members.converged.sum()}, {local}error_estimate={members.errors.max():.1e})"
+            f"converged={members.converged.sum()}, {local}"
+            f"error_estimate={members.errors.max():.1e})"
         )
 
     def _converged(self, member: int, windows: int) -> Result:

@@ -68,7 +68,9 @@ class TrialMarch:
         return [self._measure(member, bundle[member]) for member in range(len(bundle))]
 
     def state_dict(self) -> dict[str, Any] | None:
-        return self.march and self.march.state_dict() | {"attempts": self._attempts.tolist()}
+        if self.march is None:
+            return None
+        return self.march.state_dict() | {"attempts": self._attempts.tolist()}
 
     def load_state_dict(self, state: dict[str, Any] | None) -> None:
         """A state of format 1, which is of other networks, leaves the trials at their start."""

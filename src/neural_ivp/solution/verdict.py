@@ -55,7 +55,7 @@ def give_verdict(
         sentences = [
             f"The error is within the tolerance {tolerance:g} {_only(problem, valid)}.",
             miss and miss.message,
-            comparison and _about_reference(problem, comparison, outcome, estimated),
+            _about_reference(problem, comparison, outcome, estimated) if comparison else None,
         ]
         cause, message = miss.cause if miss else "reference", " ".join(filter(None, sentences))
     return Result(

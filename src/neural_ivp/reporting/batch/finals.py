@@ -1,7 +1,5 @@
 """Each final value and output against what was varied."""
 
-import numpy as np
-
 from neural_ivp.drawing.axis_scales import AxisScale
 from neural_ivp.drawing.style import legend_on_top, new_figure, plain
 from neural_ivp.reporting.batch.scan import MISSED, Scan, dot_size, scale_of
