@@ -5,12 +5,13 @@ whole campaign, with no options, also renews trust/counts.json and the table in 
 """
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 
 import yaml
 
-from trust.campaign import SIZE, Record, draw_trial, kind_of, run
+from trust.campaign import SIZE, Record, draw_trial, kind_of, run_each
 from trust.judge import FAULTS
 from trust.kinds import KINDS
 from trust.report import by_kind, store, summarise
@@ -22,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--count", type=int, default=SIZE, help="run only the first so many")
     parser.add_argument("--kind", choices=KINDS, metavar="KIND", help=", ".join(KINDS))
     parser.add_argument("--seed", type=int, default=0, help="another seed gives other problems")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes to use")
     parser.add_argument("--verbose", action="store_true", help="a line for every problem")
     options = parser.parse_args(arguments)
     if min(options.count, options.seed, *options.numbers) < 0:
@@ -32,10 +34,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if not numbers:
         parser.error("that leaves no problem to run")
     records = []
-    for number in numbers:
+    for record in run_each(numbers, options.seed, options.jobs):
+        records.append(record)
         if options.numbers:
-            print(yaml.safe_dump(draw_trial(number, options.seed).case.problem, sort_keys=False))
-        records.append(record := run(number, options.seed))
+            problem = draw_trial(record.number, options.seed).case.problem
+            print(yaml.safe_dump(problem, sort_keys=False))
         if options.numbers or options.verbose or record.outcome in FAULTS:
             print(_line(record), flush=True)
     summary = summarise(records)

@@ -1,10 +1,13 @@
 """Draw a problem by its number, and solve it within a limit of CPU time."""
 
+import multiprocessing
 import signal
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +23,7 @@ LIMIT = 30.0  # CPU-seconds for one problem
 WITH_REFERENCE = 0.1
 
 _SCHEDULE = [name for name, kind in KINDS.items() for _ in range(kind.share)]
+_AT_A_TIME = 25
 _STRIDE = 381  # coprime to the schedule's length, so that any run of numbers mixes the kinds
 
 
@@ -75,6 +79,16 @@ def run(number: int, seed: int = 0, limit: float = LIMIT) -> Record:
         finding = Finding("crash", f"{type(error).__name__} in {place}: {error}")
     seconds = round(time.process_time() - started, 3)
     return Record(number, kind_of(number), *trial[1:], *finding, seconds)
+
+
+def run_each(numbers: Sequence[int], seed: int, jobs: int) -> Iterator[Record]:
+    """In order. A few problems don't repay the start of other processes."""
+    work = partial(run, seed=seed)
+    if jobs < 2 or len(numbers) < 4 * _AT_A_TIME:
+        yield from map(work, numbers)
+        return
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(work, numbers, chunksize=_AT_A_TIME)
 
 
 @contextmanager

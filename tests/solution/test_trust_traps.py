@@ -169,3 +169,23 @@ def test_a_parameter_that_is_meant_to_be_zero_stays_so():
 def test_a_start_near_the_smallest_float_is_not_vouched_for():
     assert solve(["y' = -y"], {"y": 1e-300}, [0, 1]).cause == "underflow"
     assert solve(["y' = -y"], {"y": 1e-250}, [0, 1]).status == "converged"
+
+
+def test_a_switch_whose_formula_cancels_is_not_vouched_for():
+    # The threshold is 0.5, and float64 finds 0.
+    solution = solve(["y' = where(t > (sqrt(1 + 1e-17) - 1)/1e-17, 1, 0)"], {"y": 1}, [0, 2])
+    assert (solution.status, solution.valid_until) == ("not_converged", 0)
+
+
+def test_a_path_that_stalls_at_the_end_of_a_branch_is_not_vouched_for():
+    bump = "where(abs((x - 5.46)/w) < 1, exp(-1/(1 - ((x - 5.46)/w)^2)), 0)"
+    solution = solve([f"x' = 1/(1 + 1300*{bump})"], {"x": 0}, [0, 9], {"w": 4.3e-6})
+    delay = 1300 * 4.3e-6 * 0.4439938161680794
+    end = solution.valid_until
+    assert abs(solution(end).item() - min(max(end - delay, 5.46), end)) < 1e-5
+    assert end > 5.459
+
+
+def test_a_rise_from_zero_is_not_taken_for_rest():
+    initial = {"x": 3e13 + 1, "x'": 0, "y": 0}
+    assert solve(["x'' = 3e13 - x", "y' = x - 3e13"], initial, [0, 1]).valid_until == 0

@@ -34,8 +34,9 @@ def obstacle(problem: Problem, estimate: Estimate) -> Miss | None:
         return Miss(
             "unresolved",
             f"The estimate can't vouch for what follows {place}: a fast mode that doesn't decay, a "
-            "singularity beside the path or an event that is only grazed is beyond its resolution. "
-            "Shorten the interval, or smooth the force there.",
+            "singularity beside the path, or a switch or event that is only grazed or whose "
+            "formula cancels, is beyond its resolution. Shorten the interval, or smooth the force "
+            "there.",
         )
     return None
 

@@ -147,7 +147,7 @@ class _ErrorEquation:
         leak, blur, parts = self._resolution(block, response, noise)
         parts = np.where(flow.failed, 2, parts)
         if block.branches is not None:
-            parts = np.maximum(parts, self._watch_branches(block, response, leak))
+            parts = np.maximum(parts, self._watch_branches(block, response))
         if sweep.refine(block, parts):
             return None
         response = np.concatenate((response, self._doubts(flow, response, leak)), axis=1)
@@ -252,14 +252,15 @@ class _ErrorEquation:
         coarse &= ~lost | ((leak > 0.2 * size) & (size < _LOST * peaks))
         return leak, wiggle + 5 * last * decay, np.where(coarse.any(axis=0), 3, 1)
 
-    def _watch_branches(self, block: Block, response: Array, leak: Array) -> Array:
-        """Add to `leak` what other branches could do. Returns the parts that narrow it down."""
+    def _watch_branches(self, block: Block, response: Array) -> Array:
+        """Count what other branches could do as hidden. Returns the parts that narrow it down."""
         sizes, driven = np.abs(response[:, : self.roundings.stop]).max(axis=-1), block.layout.driven
         missed = missed_impulse(block, sizes[:, 0] + 2 * sizes[:, 1:].max(axis=1))
-        leak[driven] += missed
-        block.unresolved |= np.isinf(missed).any(axis=0)
+        block.hidden = missed if block.hidden is None else block.hidden + missed
         matters = missed > 0.1 * self.tolerance * block.peaks[driven] + sizes[driven, 0]
         wide = np.abs(block.panels.end - block.panels.begin) > 0.01
+        gross = missed > 100 * self.tolerance * self.path.sizes[driven][:, block.member]
+        block.unresolved |= (np.isinf(missed) | (gross & matters & ~wide)).any(axis=0)
         return np.where(matters.any(axis=0) & wide & self.care.thorough, 4, 1)
 
     def _doubts(self, flow: Flow, response: Array, leak: Array) -> Array:
@@ -273,6 +274,9 @@ class _ErrorEquation:
         start, forcing = self._carried[:, self.free.stop :], None
         kicks = np.zeros((len(block), len(leak), count + 1))
         signs = self._generator.integers(0, 2, (len(block), len(leak), count)) - 0.5
+        if block.hidden is not None:  # it may well push the same way in panel after panel
+            rows, panels = np.nonzero(block.hidden > leak[driven] / 2)
+            signs[panels, driven[rows], 0] = 0.5
         kicks[..., :count] = 2 * signs * leak.T[..., None]
         if self.care.thorough or (size > _LINEAR * _largest_in_run(block.peaks, block.run)).any():
             forcing = np.zeros((len(driven), count + 1, *block.force.shape[1:]))

@@ -174,7 +174,9 @@ class _Judged:
         candidates = (initial == 0) & ~self.proved
         if trace.drives is None or not candidates.any():
             return None
-        noise = 6 * trace.rounding + 2 * trace.doubt + 1e-7 * np.abs(trace.error)
+        # A doubt covers its whole panel, so it would pass the start of a real rise off as rest.
+        doubt = np.minimum(2 * trace.doubt, 20 * trace.rounding)
+        noise = 6 * trace.rounding + doubt + 1e-7 * np.abs(trace.error)
         resting = np.zeros(self.bounds.shape, bool)
         ends = np.append(self.starts[1:], len(trace.run))
         for place in np.flatnonzero(candidates.any(axis=0)):

@@ -92,7 +92,7 @@ def missed_impulse(block: Block, uncertainty: Array) -> Array:
 
     `uncertainty` is (state, panels), and the result (coordinates, panels).
     """
-    t, y, rule = block.times, block.sampled, block.rule
+    t, y = block.times, block.sampled
     margin, upwards = margins(block, np.arange(len(block)), t, y)
     spread = np.broadcast_to((uncertainty + 1e-13 * block.peaks)[..., None], y.shape)
     balls = block.dynamics.enclose(t, 4 * _EPSILON * np.abs(t), y, spread, block.branches)
@@ -100,14 +100,49 @@ def missed_impulse(block: Block, uncertainty: Array) -> Array:
     noise = 3 * np.nan_to_num(balls.switch_radius, posinf=np.inf) + 1e-13 * typical
     impulse = np.zeros(block.force.shape[:2])
     outside = margin < -noise - 1e-10 * typical
-    panels, points = np.nonzero(outside.any(axis=0))
-    if len(panels):
-        at = t[panels, points, None], y[:, panels, points, None]
-        sides = outside[:, panels, points, None], upwards[:, panels, points, None]
-        durations = np.gradient(rule.points)[points] * np.abs(block.steps[panels])
-        np.add.at(impulse.T, panels, (force_jump(block, panels, *at, *sides) * durations).T)
+    _add_jumps(impulse, block, outside, upwards)
     _add_grazes(impulse, block, margin, noise)
+    _add_blurs(impulse, block, margin, upwards)
+    _add_stalls(impulse, block, (margin < 0) & ~outside, upwards, spread)
     return impulse
+
+
+def _add_blurs(impulse: Array, block: Block, margin: Array, upwards: Mask) -> None:
+    """Count the time for which a switch's own rounding hides which side the path is on."""
+    t, points, steps = block.times, block.rule.points, np.abs(block.steps)[:, None]
+    blur = block.dynamics.switch_function.rounding(t, block.sampled, block.branches)
+    depth = np.nan_to_num(blur, posinf=0.0) - np.abs(margin)
+    if not (depth > 0).any():
+        return
+    slopes = np.abs(np.gradient(margin, points, axis=-1))
+    durations = steps * np.minimum(depth / slopes, np.gradient(points))
+    hidden = durations > 100 * _EPSILON * np.abs(t) + 1e-13 * steps
+    _add_jumps(impulse, block, hidden, upwards, np.where(hidden, durations, 0.0).max(axis=0))
+
+
+def _add_stalls(impulse: Array, block: Block, beyond: Mask, upwards: Mask, spread: Array) -> None:
+    """A path may rest a hair beyond a switch, unless its branch's formula ends at that switch."""
+    beyond[..., [0, -1]] = False
+    if beyond.any():
+        t, y = block.times, block.sampled
+        radius = block.dynamics.enclose(t, 0 * t, y, 4 * spread, block.branches).force_radius
+        _add_jumps(impulse, block, beyond & ~(radius < np.inf).all(axis=0), upwards)
+
+
+def _add_jumps(
+    impulse: Array, block: Block, leaving: Mask, upwards: Mask, durations: Array | None = None
+) -> None:
+    """At the points where a switch is `leaving`, by default for all the time about each."""
+    panels, points = np.nonzero(leaving.any(axis=0))
+    if not len(panels):
+        return
+    at = ..., panels, points, None
+    jump = force_jump(block, panels, block.times[at], block.sampled[at], leaving[at], upwards[at])
+    if durations is None:
+        durations = np.outer(np.abs(block.steps), np.gradient(block.rule.points))
+    else:  # the time of an event at a panel's edge is judged with that event
+        jump[np.isinf(jump) & (points % block.rule.size == 0)] = 0.0
+    np.add.at(impulse.T, panels, (jump * durations[panels, points]).T)
 
 
 def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array) -> None:
