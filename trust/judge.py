@@ -12,6 +12,7 @@ FAULTS = ("false converged", "false valid_until", "crash", "hang")
 OUTCOMES = ("converged", "truthful miss", "needless miss", *FAULTS)
 
 _OWN_ERROR = 2e-13  # allowed to the truths
+_UNDERFLOW = 1e-307  # the truths have a wider range than float64
 _FRACTIONS = np.concatenate(
     ([0, 1], np.arange(1, 161) * 0.6180339887498949 % 1, np.geomspace(1e-9, 1e-2, 15))
 )
@@ -71,6 +72,7 @@ def _error(
     for (name, unit), true in zip(case.units.items(), truth(case.elapsed(times)), strict=True):
         own = found[name] if name in found else found[f"{name}_re"] + 1j * found[f"{name}_im"]
         miss = own - np.asarray(true) * unit
+        miss[np.abs(miss) < _UNDERFLOW] = 0
         size = np.abs(true).max() or 1.0
         errors.append(np.maximum(np.abs(miss.real), np.abs(miss.imag)).max() / unit / size)
     return float(np.nan_to_num(float(np.max(errors)), nan=np.inf, posinf=np.inf))

@@ -4,7 +4,7 @@ import numpy as np
 
 from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
-from neural_ivp.analysis.accuracy import NOTHING, coordinate_sizes
+from neural_ivp.analysis.accuracy import NOTHING, coordinate_sizes, ratio
 from neural_ivp.analysis.coupling import Coupling
 from neural_ivp.analysis.estimate import Estimate
 from neural_ivp.networks.trajectory import Trajectory
@@ -77,6 +77,23 @@ def diagnose(
     )
 
 
+def short_of_singularity(problem: Problem, estimate: Estimate) -> tuple[float, float]:
+    """The valid times of a path that ends at a singularity, which the true one may meet sooner.
+
+    In the least accurate coordinate, the way still to go must well exceed the error.
+    """
+    valid, sizes = list(estimate.valid), coordinate_sizes(problem, estimate.positions).max(axis=1)
+    for side, step in enumerate((-1, 1)):
+        times, errors = estimate.times[::step], estimate.errors[:, ::step]
+        if times[-1] != problem.time[side]:
+            worst = ratio(errors[:, -1], sizes).argmax()
+            path = estimate.positions[worst, ::step]
+            clear = times[np.abs(path - path[-1]) > 5 * errors[worst]]
+            last = step * clear[-1] if len(clear) else -np.inf
+            valid[side] = step * max(min(step * valid[side], last), step * problem.initial_time)
+    return valid[0], valid[1]
+
+
 def _slow_crossing(trajectory: Trajectory, estimate: Estimate) -> float | None:
     """A marked edge at which validity ends, because its time is wrong or the error leaps there."""
     marked = trajectory.edges[[mark.place for mark in trajectory.marks]]
@@ -138,11 +155,15 @@ def _noisy_force(
     sizes = np.abs(y[coupling.layout.driven]).max(axis=1)
     noisy = (both > _DOMINANT * usual) & (both > 1e-4 * tolerance * sizes)
     short = (np.spacing(np.abs(edges[1:])) / np.diff(edges))[-3:].max() > max(tolerance, 1e-13)
-    if (noisy & (own > 10 * by_time)).any() and (term := dynamics.cancelling_term(t, y)):
+    if (noisy & (own > 10 * by_time)).any():
+        term = dynamics.cancelling_term(t, y)
         return Miss(
             "cancellation",
             f"The terms of {term} cancel, so that float64 leaves too few digits of the force. "
-            "Rewrite it without the difference, or ask for a larger tolerance.",
+            "Rewrite it without the difference, or ask for a larger tolerance."
+            if term
+            else "Float64 leaves too few digits of the force, as it does of log(1 + u) for a tiny "
+            "u. Rewrite the formula, or ask for a larger tolerance.",
         )
     if noisy.any() or (short and estimate.rounding < 1e-3):
         return Miss(

@@ -17,7 +17,7 @@ from neural_ivp.analysis.path import NONE, Path
 from neural_ivp.analysis.probing import probe
 from neural_ivp.analysis.saltation import Handover, linearise_junctions
 from neural_ivp.analysis.sweep import Sweep
-from neural_ivp.analysis.switching import missed_impulse
+from neural_ivp.analysis.switching import lingering_impulse, missed_impulse
 from neural_ivp.analysis.trace import Piece, Trace, TraceBuilder
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -255,7 +255,11 @@ class _ErrorEquation:
     def _watch_branches(self, block: Block, response: Array) -> Array:
         """Count what other branches could do as hidden. Returns the parts that narrow it down."""
         sizes, driven = np.abs(response[:, : self.roundings.stop]).max(axis=-1), block.layout.driven
-        missed = missed_impulse(block, sizes[:, 0] + 2 * sizes[:, 1:].max(axis=1))
+        error, rounding = sizes[:, 0], 2 * sizes[:, 1:].max(axis=1)
+        missed = np.maximum(
+            missed_impulse(block, error + rounding),
+            lingering_impulse(block, block.states + response[:, 0], rounding),
+        )
         block.hidden = missed if block.hidden is None else block.hidden + missed
         matters = missed > 0.1 * self.tolerance * block.peaks[driven] + sizes[driven, 0]
         wide = np.abs(block.panels.end - block.panels.begin) > 0.01

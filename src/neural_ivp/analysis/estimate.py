@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from neural_ivp._arrays import Array, Mask
-from neural_ivp.analysis.accuracy import NOTHING, coordinate_sizes, ratio, running_error
+from neural_ivp.analysis.accuracy import (
+    NOTHING,
+    coordinate_sizes,
+    ratio,
+    running_error,
+    valid_times,
+)
 from neural_ivp.analysis.error_equation import QUICK, THOROUGH, Care, trace_error
 from neural_ivp.analysis.path import Path
 from neural_ivp.analysis.switching import with_branches
@@ -38,6 +44,18 @@ class Estimate:
     unresolved_at: float | None  # from here on the estimate can't vouch for anything
     late: bool  # whether it is the time of a jump that is out of tolerance
     local: bool = False  # whether `bound` and `rounding` are those of each window by itself
+
+    def valid_within(
+        self, limits: tuple[float, float], problem: Problem, tolerance: float
+    ) -> tuple[float, float]:
+        """A shorter interval may have smaller values, and so be less accurate than the whole."""
+        low, high = max(self.valid[0], limits[0]), min(self.valid[1], limits[1])
+        own = (low <= self.times) & (self.times <= high)
+        if (low, high) == self.valid or not own.any():
+            return low, high
+        errors = np.where(self.resting, 0.0, self.errors)[:, own]
+        times, sizes = self.times[own], coordinate_sizes(problem, self.corrected[:, own])
+        return valid_times(times, problem.initial_time, 2 * errors, sizes, tolerance, self.floors)
 
 
 class Estimates(NamedTuple):
@@ -230,9 +248,11 @@ class _Judged:
                     lags = np.maximum.accumulate(ratio(self.lags[side], self._spans[place]))
                     errors = np.maximum(errors, lags)
                 if len(within := side[errors <= self.tolerance]):
-                    # Where the error leaps at a switch, it does so from the true path's time.
+                    # Where the error leaps at a switch, it does so from the true path's time. And
+                    # the value at an edge is already that of the next window.
                     backward, last = trace.run[side[0]] % 2, within[-1]
-                    early = np.fmin(trace.early[last], abs(trace.times[last] - start))
+                    ulp = np.spacing(abs(trace.times[last]) + abs(self.path.bundle.origin))
+                    early = np.fmin(trace.early[last] + 2 * ulp, abs(trace.times[last] - start))
                     early *= (last < side[-1]) * (1 - 2 * backward)
                     valid[place, 1 - backward] = trace.times[last] - early
         return np.asarray(valid.clip(self._extents[:, :1], self._extents[:, 1:])[chosen])

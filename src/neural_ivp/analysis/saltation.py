@@ -94,7 +94,8 @@ class Crossings:
         self._upwards = np.abs(values - upper) < np.abs(values - lower)
         offset = (np.where(self._upwards, upper, lower) - values) / speed
         distance = np.where(np.isfinite(offset), np.abs(offset), np.inf)
-        near = distance < _NEAR * self._lengths[:, None]
+        blur = 1e-11 * (np.abs(self.times) + self._path.lengths.max())  # a window may be a sliver
+        near = distance < (_NEAR * self._lengths + blur)[:, None]
         own = np.where(near, np.arange(len(switches)), distance.argmin(axis=1)[:, None])
         moved = np.zeros((*speed.shape, self._moved.shape[2]))
         if self._variation:

@@ -44,7 +44,7 @@ class Survey:
         for first in range(0, len(panels), size):
             block = Block(path, panels[first : first + size], coupling)
             rounding = np.nan_to_num(dynamics.rounding(*block.at_nodes), posinf=0.0)
-            noise = block.effect(np.median(rounding, axis=-1))
+            noise = block.effect(rounding.max(axis=-1))
             ends, closes = block.times[:, -1], block.closes_segment
             parts.append((block.run, ends, block.drives, noise, block.reach, closes))
         run, ends, sizes, noise, reach, closes = (

@@ -101,9 +101,29 @@ def missed_impulse(block: Block, uncertainty: Array) -> Array:
     impulse = np.zeros(block.force.shape[:2])
     outside = margin < -noise - 1e-10 * typical
     _add_jumps(impulse, block, outside, upwards)
-    _add_grazes(impulse, block, margin, noise)
+    _add_grazes(impulse, block, margin, noise, outside)
     _add_blurs(impulse, block, margin, upwards)
     _add_stalls(impulse, block, (margin < 0) & ~outside, upwards, spread)
+    return impulse
+
+
+def lingering_impulse(block: Block, corrected: Array, uncertainty: Array) -> Array:
+    """The same for a branch that only the `corrected` path enters, away from any junction."""
+    t, impulse = block.times, np.zeros(block.force.shape[:2])
+    margin, upwards = margins(block, np.arange(len(block)), t, corrected)
+    beyond = (margin < 0) & ~block.dynamics.timed[:, None, None]
+    if not beyond[..., 1:-1].any():
+        return impulse
+    spread = np.broadcast_to((uncertainty + 1e-13 * block.peaks)[..., None], corrected.shape)
+    balls = block.dynamics.enclose(t, 4 * _EPSILON * np.abs(t), corrected, spread, block.branches)
+    noise = 3 * np.nan_to_num(balls.switch_radius, nan=np.inf, posinf=np.inf)
+    near, special = margin < noise, ~_plain_edges(block)
+    beyond &= margin < -noise
+    beyond &= ~(special[:, :1] & np.logical_and.accumulate(near, axis=-1))
+    beyond &= ~(special[:, 1:] & np.logical_and.accumulate(near[..., ::-1], axis=-1)[..., ::-1])
+    beyond[..., [0, -1]] = False
+    beyond[:, np.abs(block.steps) < 1e-7 * block.path.lengths.max()] = False
+    _add_jumps(impulse, block, beyond, upwards)
     return impulse
 
 
@@ -145,13 +165,35 @@ def _add_jumps(
     np.add.at(impulse.T, panels, (jump * durations[panels, points]).T)
 
 
-def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array) -> None:
+def _is_tangent(margin: Array, points: Array) -> Mask:
+    """Whether a margin leaves the first and the last point much faster than a line would."""
+    edges, near, far = [0, -1], [1, -2], [2, -3]
+    slopes = [
+        (margin[..., each] - margin[..., edges]) / np.abs(points[each] - points[edges])
+        for each in (near, far)
+    ]
+    return np.asarray(slopes[1] > 2 * slopes[0])
+
+
+def _plain_edges(block: Block) -> Mask:
+    """Whether each panel begins, and ends, at no junction and not at the start: (panels, 2)."""
+    path, segment = block.path, block.panels.segment
+    special = np.zeros((len(path.run) + 1, 2), bool)  # the last row is for NONE
+    special[:-1, 0] = path.opens_run
+    for before, after, *_ in path.junctions:
+        special[after, 0] = special[before, 1] = True
+    return ~(special[segment] & np.column_stack((block.opens_segment, block.closes_segment)))
+
+
+def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array, outside: Mask) -> None:
     """Follow each dip of a margin between the points down to its lowest value."""
     rule, sides = block.rule, np.pad(margin, ((0, 0), (0, 0), (1, 1)), mode="reflect")
     rise = np.maximum(sides[..., :-2], sides[..., 2:]) - margin
     lowest = (margin < sides[..., :-2]) & (margin <= sides[..., 2:])
-    dips = lowest & (margin - rise < noise) & (rise > 3 * noise) & (margin > -noise)
-    dips[..., [0, -1]] &= (margin > noise)[..., [0, -1]]  # a crossing at the edge is no dip
+    dips = lowest & (margin - rise < noise) & (rise > 3 * noise) & ~outside
+    touching = (margin <= noise)[..., [0, -1]] & dips[..., [0, -1]]
+    if touching.any():  # a crossing at the edge is no dip
+        dips[..., [0, -1]] &= ~touching | (_is_tangent(margin, rule.points) & _plain_edges(block))
     switches, panels, points = found = np.nonzero(dips)
     if not len(panels):
         return

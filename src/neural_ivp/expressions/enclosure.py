@@ -4,6 +4,7 @@ Inputs and results are arrays (rows, points).
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from neural_ivp._arrays import Array
 from neural_ivp.expressions.discs import Disc
 from neural_ivp.expressions.graph import Node
 from neural_ivp.expressions.layered import product_calls
-from neural_ivp.expressions.operations import UNIT, compute
+from neural_ivp.expressions.operations import UNIT, Operation, compute
 from neural_ivp.expressions.schedule import Call, Numbers, Schedule, Sums
+
+_SMALL = 1e-6  # a relative change for which a function's slope suffices
 
 
 def _table(schedule: Schedule, inputs: Array, constants: Array | float = 0.0) -> Array:
@@ -151,7 +154,7 @@ def _signs(keys: np.ndarray, count: int) -> Array:
 def rounding_samples(
     schedule: Schedule, numbers: Numbers, inputs: Array, errors: Array, count: int
 ) -> Array:
-    """First-order errors (outputs, points, count), if each rounding is largest, with one sign."""
+    """The errors (outputs, points, count), if each rounding is largest, with one sign."""
     table = _values(schedule, numbers, inputs)[..., None]
     signs = _signs(np.arange(schedule.size), count)
     error = _table(schedule, errors[..., None] * signs[: len(errors)])
@@ -169,16 +172,41 @@ def rounding_samples(
                 error[step.rows][which] += own * signs[step.rows][which]
             continue
         operation, w, args = step.operation, table[step.rows], [table[rows] for rows in step.args]
-        total = _own_rounding(step) * np.abs(w) * signs[step.rows]
+        changes = {}
         for i, (rule, rows) in enumerate(zip(operation.rates, step.args, strict=True)):
             change = error[rows]
             if i == operation.backward:
                 change = change + UNIT * args[i] * signs[rows]
             if rule and change.any():
-                passed = rule(compute, w, *args, change)
-                total = total + np.where(np.isfinite(passed), passed, 0.0)
+                changes[i] = change
+        total = _own_rounding(step) * np.abs(w) * signs[step.rows]
+        total = total + _passed_on(operation, w, args, changes)
         error[step.rows] = np.where(np.isfinite(total), total, 0.0)
     return error[schedule.outputs]
+
+
+def _passed_on(operation: Operation, w: Array, args: list[Array], changes: dict[int, Array]) -> Any:
+    """What changes of some arguments do to the value `w`.
+
+    The slope won't do where it is infinite, or for an argument that has lost its digits, which may
+    lie by chance where the function is flat.
+    """
+    passed: Any = 0.0
+    is_linear = True
+    for i, change in changes.items():
+        part = operation.rates[i](compute, w, *args, change)  # type: ignore[misc]
+        if not np.isfinite(part.sum()):
+            part, is_linear = np.nan_to_num(part, posinf=0.0, neginf=0.0), False
+        passed = passed + part
+        is_linear = is_linear and not (np.abs(change) > _SMALL * np.abs(args[i])).any()
+    if is_linear:
+        return passed
+    ahead, behind = (
+        operation.numpy(*(a + s * changes.get(i, 0.0) for i, a in enumerate(args))) - w
+        for s in (1, -1)
+    )
+    moved = np.where(np.isfinite(ahead), ahead, -behind)
+    return np.where(np.isfinite(moved) & (np.abs(moved) > 2 * np.abs(passed)), moved, passed)
 
 
 def worst_cancellation(schedule: Schedule, numbers: Numbers, inputs: Array) -> Node | None:

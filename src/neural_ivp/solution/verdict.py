@@ -1,12 +1,13 @@
 """Decide whether a run converged, how far it can be trusted, and if it missed, why."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from neural_ivp._causes import Miss
 from neural_ivp.analysis.comparison import Comparison
-from neural_ivp.analysis.diagnosis import diagnose, faded, obstacle
+from neural_ivp.analysis.diagnosis import diagnose, faded, obstacle, short_of_singularity
 from neural_ivp.analysis.estimate import Estimate
 from neural_ivp.analysis.result import Result
 from neural_ivp.config.settings import Settings
@@ -34,8 +35,10 @@ def give_verdict(
     estimated = complete and estimate.bound <= tolerance
     converged = estimated and (comparison is None or comparison.passed)
     valid = estimate.valid
+    if trajectory.miss and trajectory.miss.cause in _OF_THE_PATH:
+        valid = short_of_singularity(problem, estimate)
     if comparison is not None:
-        valid = max(valid[0], comparison.valid[0]), min(valid[1], comparison.valid[1])
+        valid = replace(estimate, valid=valid).valid_within(comparison.valid, problem, tolerance)
     stopped_by = (
         None if trajectory.stopped_by is None else problem.events[trajectory.stopped_by].name
     )

@@ -23,7 +23,8 @@ def assemble(
         layers = np.zeros((len(empty), len(problem.orders), basis.networks.architecture.width + 1))
         layers[..., -1] = front.state[: len(problem.orders), empty].T
         reach = min(abs(front.end - start), 1e3 * problem.natural_scales.time)
-        ends = np.full(len(empty), start + front.direction * 1e-6 * reach)
+        length = max(1e-6 * reach, 4 * np.spacing(abs(start)))
+        ends = np.full(len(empty), start + front.direction * length)
         log.append((empty, ends, layers, front.branches[:, empty].T))
     members, ends, layers, branches = (np.concatenate(column) for column in zip(*log, strict=True))
     order = np.lexsort((ends, members))
