@@ -144,3 +144,24 @@ def test_a_step_stays_on_its_device():
     change = sweep.change(sweep.coasting, after, torch.ones(4, 7, device="meta"))
     assert all(each.is_meta for each in (after, change, *sweep.coefficients()))
     assert change.shape == (7,)
+
+
+@pytest.mark.parametrize("tolerance", [1e-9, 1e-11])
+def test_stiff_windows_of_second_order_reach_a_tight_tolerance(tolerance):
+    problem = written(["x'' = -2.5*x' - 2*x"], {"x": -0.4, "x'": 1.7}, 7)
+    solution = neural_ivp.solve(problem, tolerance=tolerance)
+    assert solution.status == "converged", solution.message
+
+
+@pytest.mark.parametrize(
+    ("force", "impulse"),
+    [
+        ("where(1/abs(t - 0.6) > 1000, 1, 0)", 2e-3),
+        ("where(1/(t - 0.6) < -1000, 1, 0)", 1e-3),
+        ("1e5*cos(5e5*(t - 0.6))*exp(-(1e5*(t - 0.6))^2)", np.sqrt(np.pi) * np.exp(-25 / 4)),
+    ],
+)
+def test_poles_in_conditions_and_wave_packets_are_solved(force, impulse):
+    solution = neural_ivp.solve(written([f"y' = {force}"], {"y": 1}, 1), reference="none")
+    assert solution.status == "converged", solution.message
+    assert abs(solution(1).item() - 1 - impulse) < 1e-9

@@ -4,12 +4,13 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import neural_ivp
 from trust import campaign
 from trust.__main__ import main
 from trust.case import Case, Model
-from trust.judge import judge
+from trust.judge import FAULTS, judge
 from trust.kinds import KINDS
 
 DECAY = Model({"y": "-y"}, {"y": 1}, 2, lambda t: [np.exp(-t)])
@@ -55,3 +56,20 @@ def test_every_kind_gets_its_share():
 def test_the_first_problems_have_true_verdicts(capsys):
     assert main(["--count", "20"]) == 0
     assert "20 problems" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(2192, id="a brief switch at a panel's edge"),
+        pytest.param(2458, id="a sensitivity beyond a sliver of a window"),
+        pytest.param(3631, id="lost digits where a function is flat"),
+        pytest.param(3784, id="valid times before a singularity"),
+        pytest.param(3994, id="no window at all"),
+        pytest.param(4422, id="a threshold that is passed by less than the error"),
+        pytest.param(5504, id="a reference at the foot of a pulse"),
+        pytest.param(6177, id="validity that ends at an edge"),
+    ],
+)
+def test_a_hard_problem_has_a_true_verdict(number):
+    assert campaign.run(number).outcome not in FAULTS

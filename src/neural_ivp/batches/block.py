@@ -194,8 +194,8 @@ def _worth_repeating(latest: _Pass, gains: Array, done: int, tolerance: float) -
         again[member] = passes.could_help(done, tolerance, *found)
     sound = np.ptp(valid, axis=1) > 0.99 * np.ptp(extents(latest.bundle), axis=1)
     for member, miss in latest.bundle.misses.items():
-        doubtful = miss.cause in passes.DOUBTFUL and miss != _NO_START
-        again[member] = done == 1 and doubtful and not sound[member]
+        doubtful = passes.may_be_astray(done, miss.cause, latest.march.clipped[member])
+        again[member] = doubtful and miss != _NO_START and not sound[member]
     return np.flatnonzero(again & (latest.march.floor <= passes.HOPELESS_FLOOR))
 
 

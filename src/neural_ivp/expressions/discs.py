@@ -37,7 +37,10 @@ def over(radius: Array, margin: Array) -> Array:
 
 
 def product(w: Array, a: Disc, b: Disc) -> Array:
-    return np.abs(a.mid) * b.radius + a.radius * b.high
+    radius = np.abs(a.mid) * b.radius + a.radius * b.high
+    if np.isnan(radius.sum()):  # an envelope that underflows on all its disc silences any carrier
+        radius = np.where((a.high == 0) | (b.high == 0), 0.0, radius)
+    return radius
 
 
 def quotient(w: Array, a: Disc, b: Disc) -> Array:

@@ -12,6 +12,7 @@ from neural_ivp.solvers.windows.sparsity import Sparsity
 from neural_ivp.solvers.windows.window import Window
 
 HEADROOM = 8.0  # a window's target is at least this many times the hidden layers' floor
+_STIFF_FLOOR = 100.0  # times that floor: the noise in a stiff window's second derivatives
 _GROWING, _SHRINKING = 14, 14  # a defect varies as a power of the length between these two
 _PICARD_STEPS, _STIFF_STEPS = 42, 14  # that a window should take at most
 _STIFF_ABOVE, _PICARD_BELOW = 3.0, 18.0  # of a window's length times its fastest rate
@@ -99,7 +100,11 @@ class Control:
         start, target, damping = window.start, self._strictness.target, window.damping
         units = np.abs(start.tau) / window.sizes[window.layout.driven]
         residual = np.abs(window.residual)
-        each = (residual if damping is None else residual / damping).max(axis=-1) * units
+        if damping is not None:
+            second = window.layout.second
+            residual[second] -= (_STIFF_FLOOR * self._floor / units[second])[..., None]
+            residual /= damping
+        each = residual.max(axis=-1) * units
         # Damping can hide a smooth error behind a large rate, but the coefficients can't.
         tail = 0.0 if damping is None else window.tail(0.1) + np.where(window.converged, 0, np.inf)
         defect = np.maximum(each.max(axis=0), tail)

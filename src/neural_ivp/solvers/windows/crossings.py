@@ -10,6 +10,8 @@ from neural_ivp.solvers.windows.enclosure import DEPTH, discs, divide
 from neural_ivp.solvers.windows.roots import APPROACH, last_root
 from neural_ivp.solvers.windows.window import Start
 
+_BLIND = 1e-12  # of t and the window. A path may begin that far before a switch's pole
+
 
 @dataclass
 class CrossingSearch:
@@ -47,8 +49,11 @@ class CrossingSearch:
         # A path may begin beyond a switch by the error with which it was brought there.
         slack = self._noise - np.fmin(np.fmax(margins[..., :1], margins[..., 1:2]), 0.0)
         horizon, u = at.copy(), np.broadcast_to(u, t.shape)
+        blind = _BLIND * (1 + np.abs(start.time / start.tau))[:, None]
         for depth in range(DEPTH):
             margins += slack[:, members]
+            if depth:
+                margins[:, u < blind[members]] = np.inf
             rows, points = np.nonzero((margins[..., 1:] < 0).any(axis=0))
             np.minimum.at(at, members[rows], u[rows, points + 1])
             suspect = _dips(margins, u) & (u[:, 1:] < at[members, None])

@@ -144,7 +144,8 @@ class GaussNewton(Stepper):
         if march.miss:
             low, high = trajectory.time
             sound = new.valid[1] - new.valid[0] > 0.99 * (high - low)
-            again = self.passes == 1 and march.miss.cause in passes.DOUBTFUL and not sound
+            clipped = bool(march.clipped[0])
+            again = passes.may_be_astray(self.passes, march.miss.cause, clipped) and not sound
         else:
             found = new.bound, new.rounding, bool(march.clipped[0])
             again = passes.could_help(self.passes, settings.tolerance, *found, gain)

@@ -8,7 +8,7 @@ from neural_ivp.solvers.windows.control import Strictness
 MOST_PASSES = 3
 HOPELESS_FLOOR = 0.03  # hidden layers with a floor above this can't follow any curve
 # A march that ends for one of these may have been led there by its own error.
-DOUBTFUL = ("blow_up", "singular", "undefined", "chatter")
+_DOUBTFUL = ("blow_up", "singular", "undefined", "chatter")
 _HOPELESS_ROUNDING = 30.0  # tolerances; shorter windows round less, but not by this factor
 
 
@@ -23,6 +23,11 @@ def strictness(settings: Settings, number: int) -> Strictness:
         Strictness(max(min(1e-2 * first, 1e-11), 1e-13), depth=1e-12, growth=2.0),
         Strictness(1e-14, depth=1e-100, growth=1.0),
     )[number]
+
+
+def may_be_astray(done: int, cause: str, clipped: bool) -> bool:
+    """Whether to try again after a march that lost its accuracy, and then met an obstacle."""
+    return cause in _DOUBTFUL and (done == 1 or (clipped and done < MOST_PASSES))
 
 
 def could_help(
