@@ -108,7 +108,7 @@ class _Contest:
             for doublings in range(8, _MOST_RK4_STEPS.bit_length()):
                 yield rk4(problem, 2**doublings, self.time)
             return
-        from neural_ivp.analysis.integration import MOST_DENSE, adaptive  # SciPy loads slowly
+        from neural_ivp.analysis.integration import MOST_DENSE, SPENT, adaptive  # slow to load
 
         methods = [("DOP853", 1e-13), ("DOP853", 2.3e-14)]  # the least that SciPy takes
         if self.survey.stiff and len(problem.initial) > MOST_DENSE:
@@ -123,7 +123,9 @@ class _Contest:
             beyond = (end + slack * np.sign(end - start) for end in time)
             time = tuple(np.clip([*beyond], *problem.time).tolist())
         for name, rtol in methods:
-            yield adaptive(problem, self.survey, time, name, rtol)
+            yield (reference := adaptive(problem, self.survey, time, name, rtol))
+            if reference.failure == SPENT and name == methods[-1][0]:
+                return  # a finer run would need more still
 
     def measure(self, reference: Reference) -> tuple[Array, Array]:
         """The reference's positions, and the networks' errors, with the times of jumps aligned."""

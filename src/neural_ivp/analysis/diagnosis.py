@@ -156,7 +156,7 @@ def _noisy_force(
     noisy = (both > _DOMINANT * usual) & (both > 1e-4 * tolerance * sizes)
     short = (np.spacing(np.abs(edges[1:])) / np.diff(edges))[-3:].max() > max(tolerance, 1e-13)
     if (noisy & (own > 10 * by_time)).any():
-        term = dynamics.cancelling_term(t, y)
+        term = problem.dynamics.cancelling_term(t + origin, y)
         return Miss(
             "cancellation",
             f"The terms of {term} cancel, so that float64 leaves too few digits of the force. "

@@ -18,6 +18,7 @@ from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 
 MOST_DENSE = 100  # components of a state whose Jacobian is kept dense
+SPENT = "used up its budget of steps"
 
 _METHODS = {"DOP853": DOP853, "LSODA": LSODA, "Radau": Radau}
 _EVALUATIONS, _EVALUATIONS_PER_WINDOW = 300_000, 6000  # of the force: the budget
@@ -104,7 +105,7 @@ class _Integration:
     def _rate(self, t: float, y: Array) -> Array:
         self.budget -= 1
         if self.budget < 0:
-            raise GaveUp("used up its budget of steps")
+            raise GaveUp(SPENT)
         force = self.dynamics.kernel(t, y, self.watch.branches)
         if self.watch.branches is not None:
             # A branch such as x^1.5 ends at its switch, which a step must cross to find it.

@@ -77,7 +77,7 @@ class Sweep:
         added = np.minimum(parts, most).clip(1).astype(np.intp) - 1
         added[np.cumsum(added) > self.budget] = 0
         if added.any():
-            self.budget -= int(added.sum())
+            self.budget -= max(int(added.sum()), len(block) // 4)  # all its panels come again
             self._put_first(panels.split(added + 1))
         return bool(added.any())
 

@@ -75,6 +75,7 @@ class Control:
         by_defect = 0.93 * ratio ** (1 / _GROWING)
         factor = np.where(telling, np.minimum(factor, by_defect), factor)
         factor = np.maximum(factor, np.minimum(by_defect, 1.0))
+        factor = np.where(excused, np.maximum(factor, 1.3), factor)
         steps = (_STIFF_STEPS if stiff else _PICARD_STEPS) / window.steps
         # Steps that never settle on a window that is good are following a component of mere noise.
         factor = np.minimum(
