@@ -247,8 +247,9 @@ class _ErrorEquation:
             force = np.abs(rounding).max(axis=1).mean(axis=-1)
             noise = 10 * floor + block.noise + 3 * block.effect(force)
             coarse = (leak > allowed[0] + noise) | (wiggle > allowed[1] + 10 * noise)
-        # Where no digit is left, all that matters is that the error is seen to be large.
+        # Where no digit is left, or windows are far out of tolerance, a rough figure will do.
         lost = size > np.maximum(0.1 * block.peaks, 1e4 * slight)
+        lost |= (size > 1e5 * slight) & (not block.path.whole)
         coarse &= ~lost | ((leak > 0.2 * size) & (size < _LOST * peaks))
         return leak, wiggle + 5 * last * decay, np.where(coarse.any(axis=0), 3, 1)
 
