@@ -42,6 +42,7 @@ def test_a_table_pairs_its_columns(tmp_path):
         ({"k": "normal(1, 1)"}, {"members": 2.5}, "not a count"),
         ({"k": "lognormal(1, 1)"}, {"members": 3}, "can't be drawn"),
         ({"k": "linspace(0, 1, 9000)", "y": "linspace(0, 1, 9000)"}, {}, "81,000,000 members"),
+        ({"table": {"k": [1, 2], "y": ["", ""]}}, {}, "has no numbers"),
         ("absent.csv", {}, "absent.csv"),
     ],
 )

@@ -73,3 +73,14 @@ def test_the_first_problems_have_true_verdicts(capsys):
 )
 def test_a_hard_problem_has_a_true_verdict(number):
     assert campaign.run(number).outcome not in FAULTS
+
+
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(4820, id="two like roundings"),
+        pytest.param(5772, id="a thin layer that holds the path up"),
+    ],
+)
+def test_a_hard_problem_of_another_seed_has_a_true_verdict(number):
+    assert campaign.run(number, seed=1).outcome not in FAULTS

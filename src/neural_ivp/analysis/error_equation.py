@@ -132,7 +132,8 @@ class _ErrorEquation:
         """None if the block has gone back to be refined."""
         if findings := probe(block):
             sizes = self.path.sizes[block.layout.driven][:, block.member]
-            found = (findings.impulse > 1e-4 * self.tolerance * sizes).any(axis=0)
+            # However slight its impulse, a thin layer may stop the true path.
+            found = (findings.impulse > min(1e-4 * self.tolerance, 1e-13) * sizes).any(axis=0)
             if sweep.refine(block, np.where(found & ~findings.undecided, 8, 1)):
                 return None
             block.hidden = findings.impulse
@@ -275,19 +276,20 @@ class _ErrorEquation:
         size = np.abs(error).max(axis=-1)
         if block.hidden is not None:
             leak[driven] += block.hidden
-        leak[:, block.unresolved | block.undefined | flow.failed] = np.inf
         start, forcing = self._carried[:, self.free.stop :], None
+        if self.care.thorough or (size > _LINEAR * _largest_in_run(block.peaks, block.run)).any():
+            forcing = np.zeros((len(driven), count + 1, *block.force.shape[1:]))
+            forcing[:, -1], nonlinear = _remainder(block, error[..., 1:])
+            block.unresolved |= nonlinear
+        leak[:, block.unresolved | block.undefined | flow.failed] = np.inf
+        if forcing is None and not start.any() and (leak <= _SLIGHT_LEAK * block.peaks).all():
+            return np.zeros((len(leak), count + 1, *error.shape[1:]))
         kicks = np.zeros((len(block), len(leak), count + 1))
         signs = self._generator.integers(0, 2, (len(block), len(leak), count)) - 0.5
         if block.hidden is not None:  # it may well push the same way in panel after panel
             rows, panels = np.nonzero(block.hidden > leak[driven] / 2)
             signs[panels, driven[rows], 0] = 0.5
         kicks[..., :count] = 2 * signs * leak.T[..., None]
-        if self.care.thorough or (size > _LINEAR * _largest_in_run(block.peaks, block.run)).any():
-            forcing = np.zeros((len(driven), count + 1, *block.force.shape[1:]))
-            forcing[:, -1] = _remainder(block, error[..., 1:])
-        elif not start.any() and (leak <= _SLIGHT_LEAK * block.peaks).all():
-            return np.zeros((len(leak), count + 1, *error.shape[1:]))
         flow.accuracy = max(flow.accuracy, self.doubt_accuracy)
         return flow.evolve(start, forcing, kicks)
 
@@ -317,13 +319,21 @@ def _largest_in_run(values: Array, run: Indices) -> Array:
     return np.maximum.reduceat(values, np.flatnonzero(opens), axis=1)[:, np.cumsum(opens) - 1]
 
 
-def _remainder(block: Block, error: Array) -> Array:
-    """The part of f(y + e) − f(y) that the linearisation leaves out."""
+def _remainder(block: Block, error: Array) -> tuple[Array, Mask]:
+    """The part of f(y + e) − f(y) that the linearisation leaves out.
+
+    Also the panels in which that rivals the force itself, so that no further order can be ignored.
+    """
     t, y, branches = block.at_nodes
-    force = block.dynamics.force(t, y + error, branches)
-    remainder = force - block.force - block.coupling.multiply(block.jacobian, error)
-    if np.isfinite(remainder.sum()):
-        return np.asarray(remainder)
-    # Beside the edge of the force's domain, y + e may lie just outside it.
-    slight = (np.abs(error) <= 1e-4 * block.path.sizes[:, block.member, None]).all(axis=0)
-    return np.where(~np.isfinite(remainder) & slight, 0.0, remainder)
+    linear = block.coupling.multiply(block.jacobian, error)
+    remainder = block.dynamics.force(t, y + error, branches) - block.force - linear
+    if not np.isfinite(remainder.sum()):
+        # Beside the edge of the force's domain, y + e may lie just outside it.
+        slight = (np.abs(error) <= 1e-4 * block.path.sizes[:, block.member, None]).all(axis=0)
+        remainder = np.where(~np.isfinite(remainder) & slight, 0.0, remainder)
+    size = np.abs(remainder).max(axis=-1)
+    gross = size > 0.05 * _largest_in_run(np.abs(block.force).max(axis=-1), block.run)
+    if gross.any():
+        gross &= size > 0.2 * np.abs(linear).max(axis=-1)
+        gross &= size * np.abs(block.steps) > 1e-14 * block.drives[block.layout.driven]
+    return remainder, gross.any(axis=0)

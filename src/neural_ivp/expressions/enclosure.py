@@ -143,12 +143,16 @@ def _own_rounding(step: Call) -> float:
 
 
 def _signs(keys: np.ndarray, count: int) -> Array:
-    """For each key, `count` signs that depend on nothing else: (*keys.shape, 1, count)."""
+    """For each key, `count` factors near ±1 that depend on nothing else: (*keys.shape, 1, count).
+
+    Their sizes differ, or else two like roundings would often cancel exactly.
+    """
     bits = keys.astype(np.uint64)[..., None, None] * np.uint64(0x9E3779B97F4A7C15)
     bits = bits + np.arange(count, dtype=np.uint64)
     for odd in (0xD1342543DE82EF95, 0xAF251AF3B0F025B5):
         bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(odd)
-    return (bits >> np.uint64(63)) * 2.0 - 1.0
+    uniform = (bits >> np.uint64(40)) * 2.0**-23 - 1.0
+    return uniform + np.copysign(0.45, uniform)
 
 
 def rounding_samples(

@@ -176,8 +176,13 @@ def _columns(problem: Problem, values: Mapping[str, NDArray]) -> Values:
 
 
 def _read_table(problem: Problem, source: Any) -> Values:
-    columns = read_table(source, [q.name for q in problem.quantities]).numeric_columns()
-    if len(columns) > 1 and "member" not in {q.name for q in problem.quantities}:
+    names = [q.name for q in problem.quantities]
+    table = read_table(source, names)
+    columns = table.numeric_columns()
+    for title in table.titles:
+        if title in names and title not in columns:
+            raise InputError(f"the column {quote(title)} has no numbers. Fill it, or remove it.")
+    if len(columns) > 1 and "member" not in names:
         columns.pop("member", None)
     return _columns(problem, columns)
 
