@@ -79,6 +79,8 @@ def test_a_hard_problem_has_a_true_verdict(number):
     "number",
     [
         pytest.param(4820, id="two like roundings"),
+        pytest.param(6318, id="a brief switch by the clock, before the first sample"),
+        pytest.param(9738, id="a brief switch by the state, before the first sample"),
         pytest.param(5772, id="a thin layer that holds the path up"),
     ],
 )

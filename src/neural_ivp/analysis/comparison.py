@@ -122,10 +122,11 @@ class _Contest:
             start, slack = problem.initial_time, 2 * self.tolerance * self.span
             beyond = (end + slack * np.sign(end - start) for end in time)
             time = tuple(np.clip([*beyond], *problem.time).tolist())
-        for name, rtol in methods:
-            yield (reference := adaptive(problem, self.survey, time, name, rtol))
-            if reference.failure == SPENT and name == methods[-1][0]:
-                return  # a finer run would need more still
+        yield (first := adaptive(problem, self.survey, time, *methods[0]))
+        if first.failure != SPENT:
+            yield adaptive(problem, self.survey, time, *methods[1])
+        elif first.name == "LSODA":  # it has kept to its explicit steps
+            yield adaptive(problem, self.survey, time, "BDF", 1e-12)
 
     def measure(self, reference: Reference) -> tuple[Array, Array]:
         """The reference's positions, and the networks' errors, with the times of jumps aligned."""

@@ -150,7 +150,7 @@ def _noisy_force(
     own, both = (integral(dynamics.rounding(t, y, inputs=flag)) for flag in (False, True))
     terms = coupling.multiply(np.abs(dynamics.jacobian(t, y)), np.abs(y))
     usual = _EPSILON * integral(np.abs(dynamics.force(t, y)) + terms)
-    later = t + 1024 * np.spacing(t)
+    later = t + 1024 * np.spacing(t + origin)
     by_time = integral(np.abs(dynamics.force(later, y) - dynamics.force(t, y))) / 1024
     sizes = np.abs(y[coupling.layout.driven]).max(axis=1)
     noisy = (both > _DOMINANT * usual) & (both > 1e-4 * tolerance * sizes)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA, Radau
+from scipy.integrate import BDF, DOP853, LSODA, Radau
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import spsolve
 
@@ -20,7 +20,7 @@ from neural_ivp.problem.layout import Layout
 MOST_DENSE = 100  # components of a state whose Jacobian is kept dense
 SPENT = "used up its budget of steps"
 
-_METHODS = {"DOP853": DOP853, "LSODA": LSODA, "Radau": Radau}
+_METHODS = {"BDF": BDF, "DOP853": DOP853, "LSODA": LSODA, "Radau": Radau}
 _EVALUATIONS, _EVALUATIONS_PER_WINDOW = 300_000, 6000  # of the force: the budget
 _HOP = 1e-9  # of a stretch: the implicit step away from a point at which the force has no value
 
@@ -28,7 +28,7 @@ _HOP = 1e-9  # of a stretch: the implicit step away from a point at which the fo
 def adaptive(
     problem: Problem, survey: Survey, time: tuple[float, float], name: str, rtol: float
 ) -> Reference:
-    """DOP853, LSODA or Radau across `time`. It never raises: a failure is in the result."""
+    """One of SciPy's methods across `time`. It never raises: a failure is in the result."""
     integration, failure = _Integration(problem, survey, name, rtol), None
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         for end in sorted(set(time) - {problem.initial_time}, reverse=True):

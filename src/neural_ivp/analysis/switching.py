@@ -97,7 +97,8 @@ def missed_impulse(block: Block, uncertainty: Array) -> Array:
     spread = np.broadcast_to((uncertainty + 1e-13 * block.peaks)[..., None], y.shape)
     balls = block.dynamics.enclose(t, 4 * _EPSILON * np.abs(t), y, spread, block.branches)
     typical = np.median(np.nan_to_num(np.abs(balls.switches)), axis=-1, keepdims=True)
-    noise = 3 * np.nan_to_num(balls.switch_radius, posinf=np.inf) + 1e-13 * typical
+    floor = 1e-13 * typical * ~block.dynamics.timed[:, None, None]
+    noise = 3 * np.nan_to_num(balls.switch_radius, posinf=np.inf) + floor
     impulse = np.zeros(block.force.shape[:2])
     outside = margin < -noise - 1e-10 * typical
     _add_jumps(impulse, block, outside, upwards)
@@ -187,7 +188,9 @@ def _plain_edges(block: Block) -> Mask:
 
 def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array, outside: Mask) -> None:
     """Follow each dip of a margin between the points down to its lowest value."""
-    rule, sides = block.rule, np.pad(margin, ((0, 0), (0, 0), (1, 1)), mode="reflect")
+    # A dip may lie midway between an edge and the next point, so an edge has the two next ones.
+    rule, beside = block.rule, [2, *range(margin.shape[-1]), -3]
+    sides = margin[..., beside]
     rise = np.maximum(sides[..., :-2], sides[..., 2:]) - margin
     lowest = (margin < sides[..., :-2]) & (margin <= sides[..., 2:])
     dips = lowest & (margin - rise < noise) & (rise > 3 * noise) & ~outside
@@ -198,7 +201,8 @@ def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array, outsi
     if not len(panels):
         return
     low, high = (rule.points[(points + side).clip(0, rule.size)] for side in (-1, 1))
-    width, each = (high - low) * np.abs(block.steps[panels]), np.arange(len(panels))
+    gaps, each = np.abs(np.diff(rule.points[beside])), np.arange(len(panels))
+    width = (gaps[points] + gaps[points + 1]) * np.abs(block.steps[panels])
     for _ in range(_DIP_ZOOMS):
         fractions = np.outer(low, 1 - _ZOOM) + np.outer(high, _ZOOM)
         t, y = block.between(panels, fractions)

@@ -53,7 +53,7 @@ class CrossingSearch:
         for depth in range(DEPTH):
             margins += slack[:, members]
             if depth:
-                margins[:, u < blind[members]] = np.inf
+                np.abs(margins, out=margins, where=u < blind[members])
             rows, points = np.nonzero((margins[..., 1:] < 0).any(axis=0))
             np.minimum.at(at, members[rows], u[rows, points + 1])
             suspect = _dips(margins, u) & (u[:, 1:] < at[members, None])
