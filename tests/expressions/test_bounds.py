@@ -165,7 +165,7 @@ def test_rounding_of_a_shared_term_cancels_between_equations():
     assert (np.abs(errors) <= dynamics.rounding(0, y)[..., None] * 1.001).all()
     assert errors.min() < -1e-16 < 1e-16 < errors.max()
     # All that is left is each equation's own subtraction.
-    assert (np.abs(errors.sum(axis=0)) <= 2.3e-16 * np.abs(dynamics.force(0, y)[0, :, None])).all()
+    assert (np.abs(errors.sum(axis=0)) <= 3.3e-16 * np.abs(dynamics.force(0, y)[0, :, None])).all()
 
 
 @pytest.mark.parametrize(

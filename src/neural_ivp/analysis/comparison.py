@@ -125,7 +125,7 @@ class _Contest:
         yield (first := adaptive(problem, self.survey, time, *methods[0]))
         if first.failure != SPENT:
             yield adaptive(problem, self.survey, time, *methods[1])
-        elif first.name == "LSODA":  # it has kept to its explicit steps
+        elif methods[0][0] == "LSODA":  # it has kept to its explicit steps
             yield adaptive(problem, self.survey, time, "BDF", 1e-12)
 
     def measure(self, reference: Reference) -> tuple[Array, Array]:

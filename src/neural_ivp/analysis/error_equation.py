@@ -280,7 +280,8 @@ class _ErrorEquation:
         if self.care.thorough or (size > _LINEAR * _largest_in_run(block.peaks, block.run)).any():
             forcing = np.zeros((len(driven), count + 1, *block.force.shape[1:]))
             forcing[:, -1], nonlinear = _remainder(block, error[..., 1:])
-            block.unresolved |= nonlinear
+            within = size <= self.tolerance * self.path.sizes[:, block.member]
+            block.unresolved |= nonlinear & within[: self.path.problem.visible].all(axis=0)
         leak[:, block.unresolved | block.undefined | flow.failed] = np.inf
         if forcing is None and not start.any() and (leak <= _SLIGHT_LEAK * block.peaks).all():
             return np.zeros((len(leak), count + 1, *error.shape[1:]))
