@@ -69,7 +69,7 @@ def compare(
         if peer != "heyoka":
             works[peer] = with_scipy(problem, peer, _RTOL[peer])
         elif HAS_HEYOKA:
-            compiling, works[peer] = timed(partial(with_heyoka, problem))
+            compiling, works[peer] = timed(partial(with_heyoka, problem, times))
     ours = solve or partial(_solve, problem.path)
     (seconds, solution), *others = in_turn(ours, *works.values(), repeats=repeats)
     return {

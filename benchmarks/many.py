@@ -98,16 +98,15 @@ def _with_heyoka(starts: Array) -> Callable[[], Paths]:
     system = list(zip(state, HENON.rates(state, heyoka), strict=True))
     integrator = heyoka.taylor_adaptive_batch(system, np.zeros((4, size)))
 
+    times = np.repeat(_TIMES[:, None], size, axis=1)
+
     def integrate() -> Paths:
-        dense = []
+        states = []
         for some in np.resize(starts, (-(-len(starts) // size), size, 4)):
             integrator.set_time(0.0)
             integrator.state[:] = some.T
-            dense.append(integrator.propagate_until(float(HENON.end), c_output=True)[0])
-        times = np.repeat(_TIMES[:, None], size, axis=1)
-        return lambda: np.concatenate(
-            [each(times)[:, :2].transpose(2, 0, 1) for each in dense[:_CHECKED]]
-        )
+            states.append(integrator.propagate_grid(times)[-1])
+        return lambda: np.concatenate(states[:_CHECKED], axis=-1)[:, :2].transpose(2, 0, 1)
 
     return integrate
 
