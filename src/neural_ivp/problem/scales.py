@@ -124,8 +124,10 @@ def _response_time(
         return longest
     # A force can be undefined or flat far away, so the search works outwards from short times.
     h = longest * 2.0**-100
-    for factor in (2.0**25, 2.0**5, 2.0, 2.0**0.25):
-        steps = h * factor ** np.arange(1, 6)  # five reach the step that the last factor refused
+    # A round's steps reach the one that the last refused. A small system pays by the call.
+    count, powers = (20, (5, 0.25)) if len(start) <= 100 else (5, (25, 5, 1, 0.25))
+    for power in powers:
+        steps = h * 2.0 ** (power * np.arange(1, count + 1))
         if len(steps := steps[steps < longest * 1.001]):
             h = steps[np.logical_and.accumulate(steps * rates(steps) < 1.001)].max(initial=h)
     return min(h, span)
