@@ -13,7 +13,8 @@ from neural_ivp._text import quote
 from neural_ivp.expressions.calculus import partial
 from neural_ivp.expressions.complex_pairs import Pair
 from neural_ivp.expressions.formulas import Scope
-from neural_ivp.expressions.graph import Node, Variable, evaluate, symbol
+from neural_ivp.expressions.graph import Node, Variable, symbol
+from neural_ivp.expressions.substitution import evaluate
 
 U = Variable("coordinate", "u")
 LABELS = {"formula": "a(u) = ", "cdf": "cdf(u) = "}

@@ -112,10 +112,6 @@ def time_derivatives(roots: Sequence[Node]) -> list[Node]:
     return derivatives(roots, {TIME: ONE, **direction})
 
 
-def time_derivative(node: Node) -> Node:
-    return time_derivatives([node])[0]
-
-
 def _sum_rates(
     terms: Sequence[tuple[float, Node]], rates: Mapping[Node, Mapping[Key, Node]]
 ) -> dict[Key, Node]:

@@ -12,13 +12,12 @@ import functools
 import math
 import weakref
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from neural_ivp.expressions.exactness import is_unrounded
-from neural_ivp.expressions.matrices import stack
 from neural_ivp.expressions.operations import OPERATIONS, Operation
 
 
@@ -382,18 +381,6 @@ def solve(matrix: Node, vector: Sequence[Node]) -> list[Node]:
     return [call("item", product, number(i)) for i in range(len(vector))]
 
 
-_BUILDERS: dict[str, Callable[..., Node]] = {
-    builder.__name__: builder for builder in (add, multiply, divide, power, where)
-}
-
-
-def rebuild(node: Node, args: Sequence[Node]) -> Node:
-    """Apply a node's operation to other arguments."""
-    if tuple(args) == node.args:
-        return node
-    return _BUILDERS[node.op](*args) if node.op in _BUILDERS else call(node.value or node.op, *args)
-
-
 def walk(
     roots: Iterable[Node], children: Callable[[Node], Sequence[Node]] | None = None
 ) -> list[Node]:
@@ -428,43 +415,3 @@ def symbols_of(roots: Iterable[Node], order: int = 0) -> set[Variable]:
     """All symbols; or, given an order, the coordinates' derivatives of at least that order."""
     nodes = walk_within(roots, -(_COORDINATE << order) if order else -1)
     return {node.value for node in nodes if node.op == "symbol"}
-
-
-def substitute_all(roots: Sequence[Node], values: Mapping[Variable, Node]) -> list[Node]:
-    # Reading a long mapping for each of many small roots would be quadratic.
-    kinds = kinds_of(values) if len(values) <= 64 + len(roots) else -1
-    new: dict[Node, Node] = {}
-    for node in walk_within(roots, kinds):
-        if node.op == "symbol":
-            new[node] = values.get(node.value, node)
-        else:
-            new[node] = rebuild(node, [new.get(arg, arg) for arg in node.args])
-    return [new.get(root, root) for root in roots]
-
-
-def substitute(root: Node, values: Mapping[Variable, Node]) -> Node:
-    return substitute_all([root], values)[0]
-
-
-def compute_node(node: Node, args: Sequence[Any]) -> Any:
-    """A node's value from those of its arguments."""
-    if node.op == "item":
-        return args[0][int(args[1])]
-    operation = node.operation
-    if (first := operation.stacked) is not None:
-        return operation.numpy(*args[:first], stack(*args[first:]))
-    return operation.numpy(*args)
-
-
-def evaluate(roots: Sequence[Node], values: Mapping[Variable, Any]) -> list[Any]:
-    """Work out nodes once. `Program` is for doing it many times."""
-    known: dict[Node, Any] = {}
-    with np.errstate(all="ignore"):
-        for node in walk(roots, lambda node: node.args if node.constant is None else ()):
-            if node.constant is not None:
-                known[node] = node.constant
-            elif node.args:
-                known[node] = compute_node(node, [known[arg] for arg in node.args])
-            else:
-                known[node] = values[node.value]
-    return [known[root] for root in roots]

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from neural_ivp.expressions.graph import Node, Variable, compute_node, walk
+from neural_ivp.expressions.graph import Node, Variable, walk
 from neural_ivp.expressions.operations import UNIT, compute
+from neural_ivp.expressions.substitution import compute_node
 
 _SUSPECT = 256 * UNIT  # a bound on the relative error; the error itself is typically a tenth
 _BITS = 2400  # enough for a sum of any two floats

@@ -18,16 +18,15 @@ from neural_ivp.expressions.graph import (
     ZERO,
     Node,
     Variable,
-    evaluate,
     is_sum_of_squares,
     number,
-    rebuild,
     walk,
     where,
 )
 from neural_ivp.expressions.matrices import stack
 from neural_ivp.expressions.schedule import Inputs, Numbers, Schedule
 from neural_ivp.expressions.straight_line import StraightLine
+from neural_ivp.expressions.substitution import evaluate, rebuild
 
 _ALWAYS_STRAIGHT, _NEVER_STRAIGHT = 24, 3000  # operations; Python compiles long sources slowly
 _CALL = 1200  # a NumPy call costs as much as this many elements do

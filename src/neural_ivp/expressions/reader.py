@@ -19,7 +19,8 @@ from neural_ivp.expressions.arrays import Value
 from neural_ivp.expressions.complex_pairs import Pair
 from neural_ivp.expressions.conditions import choose, truth
 from neural_ivp.expressions.functions import FUNCTIONS, Function
-from neural_ivp.expressions.graph import ONE, TIME, evaluate, symbol
+from neural_ivp.expressions.graph import ONE, TIME, symbol
+from neural_ivp.expressions.substitution import evaluate
 from neural_ivp.expressions.syntax import Formula, Words, split_derivative
 
 if TYPE_CHECKING:

@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp._arrays import Array
-from neural_ivp.expressions.graph import ONE, TIME, Node, Variable, evaluate, walk
+from neural_ivp.expressions.graph import ONE, TIME, Node, Variable, walk
 from neural_ivp.expressions.operations import Operation
+from neural_ivp.expressions.substitution import evaluate
 from neural_ivp.expressions.sums import count_uses, terms_of
 
 Rows = slice | NDArray[np.intp]

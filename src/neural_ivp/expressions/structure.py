@@ -3,15 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from neural_ivp.expressions.graph import (
-    TIME,
-    ZERO,
-    Node,
-    kinds_of,
-    rebuild,
-    walk,
-    walk_within,
-)
+from neural_ivp.expressions.graph import TIME, ZERO, Node, kinds_of, walk, walk_within
+from neural_ivp.expressions.substitution import rebuild
 
 
 def degree(roots: Sequence[Node]) -> float:

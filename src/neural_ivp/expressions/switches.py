@@ -18,7 +18,6 @@ from neural_ivp.expressions.graph import (
     Node,
     Variable,
     call,
-    rebuild,
     solve,
     symbol,
     total,
@@ -26,6 +25,7 @@ from neural_ivp.expressions.graph import (
     where,
 )
 from neural_ivp.expressions.operations import Operation
+from neural_ivp.expressions.substitution import rebuild
 from neural_ivp.expressions.sums import proportions
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp._errors import InputError
-from neural_ivp.expressions.graph import ZERO, Node, Variable, evaluate, walk
+from neural_ivp.expressions.graph import ZERO, Node, Variable, walk
 from neural_ivp.expressions.matrices import inverse
+from neural_ivp.expressions.substitution import evaluate
 from neural_ivp.expressions.switches import jumps
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.equations import Equations

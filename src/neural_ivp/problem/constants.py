@@ -15,8 +15,9 @@ from neural_ivp.expressions.arrays import Shape, Value
 from neural_ivp.expressions.calculus import derivatives
 from neural_ivp.expressions.complex_pairs import Pair
 from neural_ivp.expressions.formulas import Scope, array_of_symbols
-from neural_ivp.expressions.graph import ONE, Node, Variable, evaluate
+from neural_ivp.expressions.graph import ONE, Node, Variable
 from neural_ivp.expressions.precise import evaluate_precisely
+from neural_ivp.expressions.substitution import evaluate
 from neural_ivp.expressions.syntax import stem, suffixed
 from neural_ivp.problem.entries import COMPLEX_NUMBER, Entry, as_formula, as_numbers
 

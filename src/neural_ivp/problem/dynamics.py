@@ -67,7 +67,6 @@ class Dynamics:
         self._known_directions: dict[tuple[str, ...], tuple[Direction, ...]] = {}
         self._m, self._d = len(equations.force), len(equations.state)
         self.has_lagrangian = equations.lagrangian is not None
-        self.has_energy = equations.energy is not None
         self.switch_count = len(system.switches.each)
         self.timed, self.surfaces = system.switches.timed, system.switches.surfaces
         self.can_slide = system.switches.can_slide

@@ -11,7 +11,8 @@ from neural_ivp._text import quote
 from neural_ivp.expressions import arrays
 from neural_ivp.expressions.conditions import Trigger
 from neural_ivp.expressions.formulas import Scope
-from neural_ivp.expressions.graph import ZERO, Node, Variable, substitute_all, symbol
+from neural_ivp.expressions.graph import ZERO, Node, Variable, symbol
+from neural_ivp.expressions.substitution import substitute_all
 from neural_ivp.problem.constants import Constants, Element
 from neural_ivp.problem.document import Document
 from neural_ivp.problem.model import EventText, Model

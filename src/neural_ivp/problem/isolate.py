@@ -6,7 +6,8 @@ from typing import NamedTuple
 from neural_ivp import _limits as limits
 from neural_ivp._errors import InputError
 from neural_ivp.expressions.calculus import jacobian
-from neural_ivp.expressions.graph import ZERO, Node, Variable, call, rebuild, solve, walk
+from neural_ivp.expressions.graph import ZERO, Node, Variable, call, solve, walk
+from neural_ivp.expressions.substitution import rebuild
 from neural_ivp.expressions.syntax import primed
 from neural_ivp.problem.matching import blocks, match
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from neural_ivp.expressions.calculus import time_derivatives
-from neural_ivp.expressions.graph import Node, Variable, substitute_all, symbol, symbols_of
+from neural_ivp.expressions.graph import Node, Variable, symbol, symbols_of
+from neural_ivp.expressions.substitution import substitute_all
 from neural_ivp.problem.reduction import raised
 
 

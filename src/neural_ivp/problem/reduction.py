@@ -11,7 +11,8 @@ from typing import NamedTuple
 from neural_ivp import _limits as limits
 from neural_ivp._errors import InputError
 from neural_ivp.expressions.calculus import time_derivatives
-from neural_ivp.expressions.graph import Node, Variable, substitute_all, symbol
+from neural_ivp.expressions.graph import Node, Variable, symbol
+from neural_ivp.expressions.substitution import substitute_all
 from neural_ivp.problem.isolate import Block, NonlinearError, Residual, isolate, listing
 from neural_ivp.problem.matching import Matching, differentiations, match
 from neural_ivp.problem.smoothness import continuity

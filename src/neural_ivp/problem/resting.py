@@ -7,7 +7,8 @@ import numpy as np
 
 from neural_ivp._arrays import Mask
 from neural_ivp.expressions.exactness import is_unrounded
-from neural_ivp.expressions.graph import Node, Variable, evaluate, walk
+from neural_ivp.expressions.graph import Node, Variable, walk
+from neural_ivp.expressions.substitution import evaluate
 from neural_ivp.problem.function import Evaluator
 
 

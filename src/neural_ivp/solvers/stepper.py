@@ -100,8 +100,13 @@ class Stepper(ABC):
         self.update: Update = lambda optimiser, closure: optimiser.step(closure)
 
     def build_networks(self) -> CoupledNetworks:
-        """A network for each coordinate. A stepper may return `shared_network` instead."""
-        return _networks(self.problem.coordinates, self.settings)
+        """A network for each coordinate. A stepper may return one that all of them share."""
+        settings, names = self.settings, self.problem.coordinates
+        architecture = Architecture(
+            settings.width, settings.depth, settings.activation, settings.ensemble
+        )
+        networks = CoupledNetworks(names, architecture, settings.rho, settings.learnable)
+        return networks if settings.precision == 64 else networks.to(torch.float32)
 
     @abstractmethod
     def prepare(self, grid: TimeGrid) -> list[torch.optim.Optimizer]:
@@ -182,16 +187,3 @@ class Stepper(ABC):
         self.metrics.replace(rows)
         if self.on_device:
             self.networks.assign(Weights.from_tensors(state["weights"]))
-
-
-def shared_network(settings: Settings) -> CoupledNetworks:
-    """One network, whose hidden layers serve all coordinates."""
-    return _networks(["shared"], settings)
-
-
-def _networks(names: Sequence[str], settings: Settings) -> CoupledNetworks:
-    architecture = Architecture(
-        settings.width, settings.depth, settings.activation, settings.ensemble
-    )
-    networks = CoupledNetworks(names, architecture, settings.rho, settings.learnable)
-    return networks if settings.precision == 64 else networks.to(torch.float32)
