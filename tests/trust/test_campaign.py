@@ -1,5 +1,6 @@
 """The campaign runs, and its judge can fail."""
 
+import json
 from collections import Counter
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import neural_ivp
-from trust import campaign
+from trust import campaign, report
 from trust.__main__ import main
 from trust.case import Case, Model
 from trust.judge import FAULTS, judge
@@ -86,3 +87,9 @@ def test_a_hard_problem_has_a_true_verdict(number):
 )
 def test_a_hard_problem_of_another_seed_has_a_true_verdict(number):
     assert campaign.run(number, seed=1).outcome not in FAULTS
+
+
+def test_the_page_shows_the_stored_counts():
+    page, counts = report.PAGE.read_text("utf-8"), json.loads(report.COUNTS.read_text("utf-8"))
+    assert report.with_counts(page, counts) == page
+    assert "False converged" in page
