@@ -77,16 +77,17 @@ def test_a_hard_problem_has_a_true_verdict(number):
 
 
 @pytest.mark.parametrize(
-    "number",
+    ("seed", "number"),
     [
-        pytest.param(4820, id="two like roundings"),
-        pytest.param(6318, id="a brief switch by the clock, before the first sample"),
-        pytest.param(9738, id="a brief switch by the state, before the first sample"),
-        pytest.param(5772, id="a thin layer that holds the path up"),
+        pytest.param(2, 2431, id="the state's rounding at a graze"),
+        pytest.param(1, 4820, id="two like roundings"),
+        pytest.param(1, 6318, id="a brief switch by the clock, before the first sample"),
+        pytest.param(1, 9738, id="a brief switch by the state, before the first sample"),
+        pytest.param(1, 5772, id="a thin layer that holds the path up"),
     ],
 )
-def test_a_hard_problem_of_another_seed_has_a_true_verdict(number):
-    assert campaign.run(number, seed=1).outcome not in FAULTS
+def test_a_hard_problem_of_another_seed_has_a_true_verdict(seed, number):
+    assert campaign.run(number, seed).outcome not in FAULTS
 
 
 def test_the_page_shows_the_stored_counts():

@@ -15,6 +15,7 @@ from neural_ivp.analysis.path import NONE, Indices, Junction, Path
 from neural_ivp.problem.variation import Variation
 
 _NEAR = 1e-3  # of a window. A switch that is further off has only followed another one
+_EPSILON = float(np.finfo(np.float64).eps)
 _GRADIENTS = 2**22  # numbers at a time
 
 
@@ -28,7 +29,7 @@ class Crossings:
         arrival, departure: The path's state on reaching the junction, and that state once reset.
         matrix: None if nothing is reset.
         offset: The delays that are due to the edge's not being exactly on the switch.
-        jitter: About how far the rounding of each switch's formula moves its time.
+        jitter: About how far the rounding of the state and of each switch's formula moves its time.
         noise: And that of the resets' formulas the state. Both are zero if there is a `variation`.
         jumps: Whether the state jumps, or the run stops, so that the time itself must be right.
         by_quantities: What a unit change of each quantity of `variation` adds to the deviation.
@@ -107,6 +108,7 @@ class Crossings:
         self.offset[place] = offset[pick]
         if not self._variation:
             rounding = dynamics.switch_function.rounding(*point)[switches, :, 0].T
+            rounding += 2 * _EPSILON * np.matvec(np.abs(normal), np.abs(self.arrival))
             self.jitter[place] = _typical(rounding / np.abs(speed))[pick]
         self.normal[place] = np.nan_to_num(-normal / speed[..., None])[pick]
         self._moved[place] = np.nan_to_num(-moved / speed[..., None])[pick]
