@@ -24,7 +24,7 @@ lowest:
 paper: install
 	$(BIN)/python -m paper $(ARGS)
 
-# It takes about a quarter of an hour. List the sections with ARGS=--help, and run some as ARGS="epoch span".
+# It takes about twenty minutes. List the sections with ARGS=--help, and run some as ARGS="epoch span".
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks $(ARGS)
 

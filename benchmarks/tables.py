@@ -56,7 +56,9 @@ def _beside(section: str, peers: Sequence[str], total: bool = True) -> str:
     if not total:
         return _table(head, lines)
     worst = max(measured, key=lambda row: row["seconds"] / row["peers"][peers[0]]["seconds"])
-    lines += [line("**All**", measured), line(f"Our worst: {worst['problem']}", [worst])]
+    lines.append(line("**All**", measured))
+    if worst["problem"] not in families:
+        lines.append(line(f"Our worst: {worst['problem']}", [worst]))
     return _table(head, lines)
 
 
@@ -152,12 +154,14 @@ def systems() -> str:
 
 def machine() -> str:
     """One line for each machine and set of versions that a section was measured with."""
+    machines = {p.stem: load(RESULTS, p.stem)["machine"] for p in sorted(RESULTS.glob("*.json"))}
+    # A package that was not installed played no part in a section, so it makes no new line.
+    known = {name: v for found in machines.values() for name, v in found["versions"].items()}
     sections: dict[str, list[str]] = {}
-    for path in sorted(RESULTS.glob("*.json")):
-        found = load(RESULTS, path.stem)["machine"]
-        versions = ", ".join(f"{name} {version}" for name, version in found["versions"].items())
+    for section, found in machines.items():
+        versions = ", ".join(f"{name} {v}" for name, v in (known | found["versions"]).items())
         text = f"{found['processor']}, {found['cores']} cores, {found['system']}; {versions}"
-        sections.setdefault(text, []).append(f"`{path.stem}`")
+        sections.setdefault(text, []).append(f"`{section}`")
     if len(sections) == 1:
         return f"{next(iter(sections))}."
     return "\n".join(f"- {', '.join(names)}: {text}." for text, names in sections.items())
