@@ -11,7 +11,7 @@ import torch
 import neural_ivp
 from benchmarks.problems import HENON, Array, error
 from benchmarks.store import Row
-from benchmarks.timing import in_turn, isolated, peak_megabytes, timed
+from benchmarks.timing import in_turn, isolated, peak_megabytes, tenfold, timed
 
 COUNT = 10_000
 _LOOPED = 300  # starts that SciPy solves, since its time for each doesn't depend on their number
@@ -25,8 +25,10 @@ Paths = Callable[[], Array]
 
 def measure() -> Iterator[Row]:
     yield isolated(beside_peers, COUNT)
-    for count in (COUNT // 10, COUNT, 10 * COUNT):
-        yield isolated(_alone, count)
+    counts = COUNT // 10, COUNT
+    for count, seconds in zip(counts, isolated(_batches_in_turn, counts), strict=True):
+        yield isolated(_alone, count) | {"seconds": seconds}
+    yield isolated(_alone, 10 * COUNT)
 
 
 def beside_peers(count: int, repeats: int = 3) -> Row:
@@ -53,6 +55,10 @@ def beside_peers(count: int, repeats: int = 3) -> Row:
         "error": found,
         "peers": peers,
     }
+
+
+def _batches_in_turn(counts: tuple[int, ...]) -> list[float]:
+    return tenfold(*(partial(_solve, _starts(count)) for count in counts), repeats=3)
 
 
 def _alone(count: int) -> Row:

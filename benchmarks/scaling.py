@@ -14,16 +14,16 @@ from benchmarks.epoch import OPTIONS, Blocks
 from benchmarks.integrators import with_scipy
 from benchmarks.problems import QUASIPERIODIC, checked_error, error
 from benchmarks.store import Row
-from benchmarks.timing import in_turn, isolated, peak_megabytes, timed
+from benchmarks.timing import isolated, peak_megabytes, tenfold, timed
 from neural_ivp.api import prepare
 from neural_ivp.pipeline import execute
 
 
 def span() -> Iterator[Row]:
     cases = [replace(QUASIPERIODIC, end=end) for end in (15, 150, 1500)]
-    runs = in_turn(*(case.solve for case in cases), repeats=3)
-    for case, (seconds, solution) in zip(cases, runs, strict=True):
-        found = checked_error(solution, case.times, case.truth())
+    times = tenfold(*(case.solve for case in cases), repeats=7)
+    for case, seconds in zip(cases, times, strict=True):
+        found = checked_error(case.solve(), case.times, case.truth())
         yield {
             "size": case.end,
             "seconds": seconds,
@@ -63,21 +63,27 @@ def _grid(sizes: tuple[int, ...]) -> list[Row]:
 
 def coordinates() -> Iterator[Row]:
     """The chain of masses. Reading it, with its first solve, has a time of its own."""
-    for masses in (100, 1000, 10_000):
-        yield isolated(_chain, masses)
+    sizes = 100, 1000, 10_000
+    for masses, seconds in zip(sizes, isolated(_chains_in_turn, sizes), strict=True):
+        yield isolated(_chain, masses) | {"seconds": seconds}
+
+
+def _chain_solver(masses: int) -> Callable[[], "neural_ivp.Solution"]:
+    document = yaml.safe_load(suite.chain(masses).path.read_text(encoding="utf-8"))
+    return partial(neural_ivp.solve, document | {"parameters": {"N": masses}}, reference="none")
+
+
+def _chains_in_turn(sizes: tuple[int, ...]) -> list[float]:
+    return tenfold(*map(_chain_solver, sizes), repeats=7)
 
 
 def _chain(masses: int) -> Row:
-    problem, times = suite.chain(masses), np.linspace(0, 10, 101)
-    document = yaml.safe_load(problem.path.read_text(encoding="utf-8"))
-    solve = partial(neural_ivp.solve, document | {"parameters": {"N": masses}}, reference="none")
+    problem, times, solve = suite.chain(masses), np.linspace(0, 10, 101), _chain_solver(masses)
     neural_ivp.solve("henon", reference="none")
-    first, _ = timed(solve)
-    [(seconds, solution)] = in_turn(solve, repeats=3)
+    first, solution = timed(solve)
     return {
         "size": masses,
         "first_seconds": first,
-        "seconds": seconds,
         "megabytes": _allocated(solve),
         "process_megabytes": peak_megabytes(),
         "error": checked_error(solution, times, with_scipy(problem, "DOP853", 2.3e-14)()(times)),

@@ -6,6 +6,7 @@ import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,6 +27,21 @@ def in_turn(*works: Callable[[], Any], repeats: int) -> list[tuple[float, Any]]:
     results = [work() for work in works]
     rounds = [[timed(work)[0] for work in works] for _ in range(repeats)]
     return list(zip(map(statistics.median, zip(*rounds, strict=True)), results, strict=True))
+
+
+def tenfold(*works: Callable[[], Any], repeats: int) -> list[float]:
+    """The time of each, where each is ten times the work of the one before.
+
+    All but the last run ten times a turn: one short run would often dodge the machine's slow spells,
+    which a long one can't.
+    """
+
+    def ten_times(work: Callable[[], Any]) -> None:
+        for _ in range(10):
+            work()
+
+    runs = in_turn(*(partial(ten_times, work) for work in works[:-1]), works[-1], repeats=repeats)
+    return [*(seconds / 10 for seconds, _ in runs[:-1]), runs[-1][0]]
 
 
 def isolated(function: Callable[..., T], *arguments: Any) -> T:

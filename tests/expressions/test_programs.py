@@ -68,8 +68,8 @@ def test_layered_sums_are_added_as_written(monkeypatch):
     monkeypatch.setattr(Program, "is_layered", lambda *_: True)
     equations = ["x' = (x - y) + z", "y' = k*(x - y)", "z' = where(z > 0, z, log(-z))"]
     problem = {"equations": equations, "initial": dict.fromkeys("xyz", 1), "time": [0, 1]}
-    for accumulate in (layered._accumulator(), layered.accumulate_publicly):
-        monkeypatch.setattr(layered, "_accumulator", lambda accumulate=accumulate: accumulate)
+    for accumulate in (layered.accumulator(), layered.accumulate_publicly):
+        monkeypatch.setattr(layered, "accumulator", lambda accumulate=accumulate: accumulate)
         dynamics = read_problem(problem | {"parameters": {"k": 0.1}}).dynamics
         assert_array_equal(dynamics.force(0, [2.0**53, 2.0**53 - 1, 0.25]), [1.25, 0.1, 0.25])
 

@@ -95,6 +95,16 @@ def test_few_windows_are_refused_and_their_number_grows_with_the_span():
     assert long.attempts < 12 * short.attempts
 
 
+@pytest.mark.parametrize("name", ["brusselator_20", "pollu", "detest_c4"])
+def test_a_large_stiff_system_is_judged_truly_at_a_loose_tolerance(name):
+    path = STANDARD / f"{name}.yaml"
+    loose, tight = (neural_ivp.solve(path, reference="none", tolerance=k) for k in (1e-4, 1e-8))
+    t = tight.time[1] * np.geomspace(1e-6, 1, 3000)
+    error = ((loose(t) - tight(t)).abs().amax(0) / tight(t).abs().amax(0)).max().item()
+    assert loose.status == "converged"
+    assert error / 3 < loose.error_estimate < min(3 * error, 1e-4)
+
+
 def test_a_looser_tolerance_takes_fewer_windows():
     assert march("kepler", 1e-4)[0].attempts < 0.7 * march("kepler", 1e-10)[0].attempts
 

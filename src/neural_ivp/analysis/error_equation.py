@@ -24,6 +24,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _UNDERFLOW = 1e-305  # float64 holds nothing much smaller to its usual relative accuracy
 _SLIGHT_LEAK = 30 * _EPSILON  # the quick trace leaves less than this to its margin for rounding
 _LINEAR = 1e-10  # below this relative size, an error's square is lost in rounding
+_LOOSE = 5e-5  # a tolerance above this needs fewer nodes
 _LOST = 1e6  # times the solution's size. No such error shrinks back within a tolerance
 
 
@@ -106,7 +107,7 @@ class _ErrorEquation:
         # At the end of the last block: the deviations, and the state that they are measured from.
         self._carried = np.zeros((size, self.free.stop + self.care.doubts + 1))
         self._exit = np.zeros(size)
-        sweep = Sweep(path, self.free.stop)
+        sweep = Sweep(path, self.free.stop, self.tolerance > _LOOSE and not self.care.thorough)
         if not self.care.thorough:  # what needs more than this will be traced thoroughly anyway
             sweep.budget = 4 * len(path.window) + 64
         for block in sweep:

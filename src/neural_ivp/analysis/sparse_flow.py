@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 from neural_ivp._arrays import Array
 from neural_ivp.analysis.coupling import Coupling
 from neural_ivp.analysis.flow import MOST_ITERATIONS, Flow
+from neural_ivp.expressions.layered import accumulator
 
 Solve = Callable[[np.ndarray], np.ndarray]
 
@@ -29,9 +30,8 @@ class SparseFlow(Flow):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         coupling, rule = self.block.coupling, self.block.rule
-        self._order, indices, pointers = _node_by_node(coupling, rule.size)
-        shape = rule.size * coupling.count, len(coupling.levels) * rule.size * coupling.count
-        self._matrix = csr_array((np.zeros(len(indices)), indices, pointers), shape)
+        order, self._indices, self._pointers = _node_by_node(coupling, rule.size)
+        self._matrices = self._entries[order].transpose(1, 2, 0).reshape(len(self.block), -1)
         self._integrals = rule.integrals[coupling.levels].reshape(-1, rule.size)
         self._preconditioners: dict[int, Solve] = {}
 
@@ -43,13 +43,12 @@ class SparseFlow(Flow):
         deviation = start
         for panel, step in enumerate(block.steps):
             entries[panel] = entry = self.handover.apply_to(panel, deviation) + kicks[panel]
-            self._matrix.data = self._entries[self._order, panel].T.ravel()
             motion[0] = entry[layout.driven]
             if len(second):
                 motion[1][:, second] = (
                     entry[second] / step + rule.nodes[:, None, None] * entry[count:]
                 )
-            known = self._matrix @ motion[block.coupling.levels].reshape(-1, columns)
+            known = self._multiply(panel, motion[block.coupling.levels].reshape(-1, columns))
             if source is not None:
                 known[:, : source.shape[1]] += (
                     source[:, :, panel].transpose(2, 0, 1).reshape(len(known), -1)
@@ -65,13 +64,20 @@ class SparseFlow(Flow):
                 deviation[second] += step * (entry[count:] + twice[second])
         return entries, w
 
+    def _multiply(self, panel: int, stacked: Array) -> Array:
+        """K times the integrals, (levels × nodes × coordinates, columns)."""
+        product = np.zeros((len(self._pointers) - 1, stacked.shape[1]))
+        matrix = self._pointers, self._indices, self._matrices[panel]
+        accumulator()(len(product), *stacked.shape, *matrix, stacked.ravel(), product.ravel())
+        return product
+
     def _collocate(self, panel: int, known: Array) -> Array:
         block, nodes = self.block, self.block.rule.size
         units = block.scales[block.layout.driven, panel, None]
 
         def coupled(w: Array) -> Array:
             stacked = self._integrals @ w.reshape(nodes, -1)
-            return np.asarray(self._matrix @ stacked.reshape(-1, known.shape[1]))
+            return self._multiply(panel, stacked.reshape(-1, known.shape[1]))
 
         def size(w: Array) -> Array:
             means = block.rule.weights @ np.abs(w).reshape(nodes, -1)

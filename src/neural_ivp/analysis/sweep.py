@@ -21,6 +21,7 @@ _PANELS_OF_ONE_WINDOW = 8
 _SMALL = 8  # components of a state whose propagators are cheaper than a loop over the panels
 # Coordinates for which one dense factorisation is cheaper than a fine iteration, and a rough one.
 _SMALL_AND_STIFF, _SMALL_AND_ROUGH = 24, 12
+_LARGE = 16  # coordinates
 _BLOCK = 2**18  # numbers in a block's largest array
 _MOST_PARTS = 64
 _SPARE_PANELS = 2**14  # that refinement may add for a small system, beyond 16 a window
@@ -33,10 +34,14 @@ class Sweep:
     A block that the caller passes to `refine`, and that is then cut, comes again in its parts.
     """
 
-    def __init__(self, path: Path, columns: int) -> None:
-        """`columns` is the number of deviations that are evolved side by side."""
+    def __init__(self, path: Path, columns: int, loose: bool = False) -> None:
+        """`columns` is the number of deviations that are evolved side by side.
+
+        With `loose`, a large system's stiff panels start whole, since few digits are wanted.
+        """
         self.path, self.columns = path, columns
         self.coupling = Coupling.of(path.dynamics, path.problem.orders)
+        self._stiff_parts = 1 if loose and self.coupling.count > _LARGE else 2
         panels = Panels(radau(NODES), np.arange(len(path.window)), path.begin, path.end)
         if path.whole:
             shares = np.abs(path.end - path.begin)
@@ -49,7 +54,8 @@ class Sweep:
         while self._queue:
             block = Block(self.path, self._queue.popleft(), self.coupling)
             if block.rule.size == NODES and self.coupling.count > 2 and block.stiff.any():
-                self._put_first(replace(block.panels, rule=radau(_STIFF_NODES)).split(2))
+                fewer_nodes = replace(block.panels, rule=radau(_STIFF_NODES))
+                self._put_first(fewer_nodes.split(self._stiff_parts))
                 continue
             excess = excess_length(block)
             if not self.refine(block, np.where(excess > 1, np.ceil(1.1 * excess), 1)):

@@ -15,7 +15,7 @@ _FEWEST_POINTS = 64
 
 
 @functools.cache
-def _accumulator() -> Callable[..., None]:
+def accumulator() -> Callable[..., None]:
     """SciPy's loop for out += A @ x. Its public product adds ten microseconds to every call."""
     try:
         from scipy.sparse._sparsetools import csr_matvecs
@@ -40,7 +40,7 @@ def product_calls(step: Sums, entries: Array, table: Array) -> list[Callable[[],
     out = table[step.rows]
     shape = len(out), len(table), out[0].size
     arrays = step.starts, step.columns, entries, table.reshape(-1), out.reshape(-1)
-    return [functools.partial(out.fill, 0.0), functools.partial(_accumulator(), *shape, *arrays)]
+    return [functools.partial(out.fill, 0.0), functools.partial(accumulator(), *shape, *arrays)]
 
 
 def blocks(points: int, rows: int) -> Iterator[slice]:

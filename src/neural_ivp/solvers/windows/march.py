@@ -214,7 +214,9 @@ class March:
             if direction not in self._stiff:
                 from neural_ivp.solvers.windows.stiff import Stiff  # SciPy is slow to import
 
-                self._stiff[direction] = Stiff(self.basis, self.layout, self._sparsity, direction)
+                self._stiff[direction] = Stiff(
+                    self.basis, self.layout, self._sparsity, direction, self.strictness.target
+                )
             singular = not front.windows[members[0]] or front.refusals[members[0]] >= 3
             return self._stiff[direction].solve(start, 10 * self._accuracy, singular)
         share = np.minimum(np.abs(ends - time) / front.length[members], 1.0)

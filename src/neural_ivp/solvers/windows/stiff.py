@@ -19,6 +19,7 @@ from neural_ivp.solvers.windows.window import Start, Window, groups
 
 MOST_STEPS = 24
 _UNKNOWNS = 20
+_FEW_UNKNOWNS, _LOOSE = 14, 3e-6  # for a large system whose target is above that
 _MOST_DENSE = 16  # components of a state for which J is taken at every node from the first
 _MOST_EXACT = 100  # and for which that is done where a frozen J can't work
 _NOISE = 1e-9  # a relative step below this that has stopped falling is rounding
@@ -28,11 +29,14 @@ _CONTRACTED = 0.02  # of the first step
 class Stiff:
     """Solves one member's window."""
 
-    def __init__(self, basis: Basis, layout: Layout, sparsity: Sparsity, direction: int) -> None:
+    def __init__(
+        self, basis: Basis, layout: Layout, sparsity: Sparsity, direction: int, target: float
+    ) -> None:
         self._basis, self._layout, self._sparsity = basis, layout, sparsity
         self._groups = groups(layout, basis, direction, order=1)
         to_layer = self._groups[0].projection.to_layer
-        self._spare = max(0, len(to_layer) - _UNKNOWNS)
+        few = target > _LOOSE and sparsity.size > _MOST_DENSE  # each pair costs a factorisation
+        self._spare = max(0, len(to_layer) - (_FEW_UNKNOWNS if few else _UNKNOWNS))
         count = len(to_layer) - self._spare
         self._u = np.append(legendre.legroots([0] * (count - 1) + [-1, 1])[:-1] + 1, 2.0)
         values, slopes, _ = features_along(basis, self._u, direction) @ to_layer[:count].T
