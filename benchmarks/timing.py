@@ -32,7 +32,7 @@ def in_turn(*works: Callable[[], Any], repeats: int) -> list[tuple[float, Any]]:
 def tenfold(*works: Callable[[], Any], repeats: int) -> list[float]:
     """The time of each, where each is ten times the work of the one before.
 
-    All but the last run ten times a turn: one short run would often dodge the machine's slow spells,
+    All but the last run ten times a turn: one short run often dodges the machine's slow spells,
     which a long one can't.
     """
 

@@ -153,7 +153,18 @@ def test_a_step_stays_on_its_device():
     after = sweep(sweep.coasting)
     change = sweep.change(sweep.coasting, after, torch.ones(4, 7, device="meta"))
     assert all(each.is_meta for each in (after, change, *sweep.coefficients()))
+    assert sweep.positions_after(2).is_meta
     assert change.shape == (7,)
+
+
+def test_steps_on_the_positions_alone_are_whole_steps_without_the_velocities():
+    problem, settings = prepare("henon", {})
+    basis, layout = basis_for(settings), Layout(problem.orders)
+    state, tau = np.random.default_rng(0).uniform(-0.3, 0.3, (7, 4)).T, np.linspace(0.1, 1, 7)
+    picard = Picard(basis, layout, groups(layout, basis, 1), None)
+    sweep = picard.sweep(Start(problem.dynamics, 0 * tau, tau, state, None, state))
+    whole = sweep(sweep(sweep(sweep.coasting)))
+    np.testing.assert_allclose(sweep.positions_after(3)[:2], whole[:2], rtol=0, atol=1e-15)
 
 
 @pytest.mark.parametrize("tolerance", [1e-9, 1e-11])

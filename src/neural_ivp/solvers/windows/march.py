@@ -197,7 +197,9 @@ class March:
     def _steps(self, direction: int) -> Picard:
         if direction not in self._picard:
             own = groups(self.layout, self.basis, direction)
-            self._picard[direction] = Picard(self.basis, self.layout, own, self._device)
+            self._picard[direction] = Picard(
+                self.basis, self.layout, own, self._device, self._sparsity.positional
+            )
         return self._picard[direction]
 
     def _solve(self, front: Front, members: Indices, ends: Array) -> Window:

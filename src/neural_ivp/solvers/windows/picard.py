@@ -35,7 +35,8 @@ class Sweep:
     ) -> None:
         """`state` is (state, members) and `tau` (members,). `library` is numpy or torch."""
         self._force, self._groups, self._library = force, groups, library
-        self._state, self._tau = state[..., None], tau[:, None]
+        # Flattening puts it in row-major order, and so all that is made from it.
+        self._state, self._tau = state.reshape(-1).reshape(*state.shape, 1), tau[:, None]
         self._gains = library.stack((self._tau * self._tau, self._tau))[:, None]  # τ², τ
         # The path with no force, which is also the first guess.
         self.coasting = self._state * library.ones_like(groups[0].projection.line[0])
@@ -61,6 +62,18 @@ class Sweep:
         change += self.coasting
         return change
 
+    def positions_after(self, steps: int) -> Any:
+        """Half the work of a step, for a force that reads no velocity. The velocities coast."""
+        ((_, own, _, matrices),) = self._groups
+        state, coasting, gain = 1.0 * self.coasting, self.coasting[own], self._gains[0]
+        positions = state[own]
+        flat, matrix = positions.reshape(-1, state.shape[-1]), matrices.sweep[0]
+        for _ in range(steps):
+            self._library.matmul(self._force(state).reshape(flat.shape), matrix, out=flat)
+            positions *= gain
+            positions += coasting
+        return state
+
     def coefficients(self) -> list[Any]:
         """Those of the last state that was returned, for each group."""
         found = []
@@ -82,10 +95,18 @@ class Sweep:
 class Picard:
     """Solves the windows of many members at once, on the CPU or on a torch device."""
 
-    def __init__(self, basis: Basis, layout: Layout, groups: list[Group], device: Any) -> None:
-        """`device` is None for NumPy."""
+    def __init__(
+        self,
+        basis: Basis,
+        layout: Layout,
+        groups: list[Group],
+        device: Any,
+        positional: bool = False,
+    ) -> None:
+        """`device` is None for NumPy. A `positional` force reads no velocity."""
         self._basis, self._layout, self._groups, self._device = basis, layout, groups, device
         self._u = basis.s[1::2] + 1
+        self._positional = positional
         self._placed = [g._replace(projection=g.projection.converted(self._place)) for g in groups]
 
     def solve(self, start: Start, accuracy: float, expected: float) -> Window:
@@ -96,8 +117,10 @@ class Picard:
         sweep, floors = self.sweep(start), self._place(start.floors)
         steps, last = np.full(len(start.time), float(MOST_STEPS)), np.full(len(start.time), np.inf)
         pending, converged = np.ones(len(start.time), bool), np.zeros(len(start.time), bool)
-        state, due = sweep.coasting, max(6, int(expected) - _CHECK_EVERY)
-        for step in range(1, MOST_STEPS + 1):
+        due = max(6, int(expected) - _CHECK_EVERY)
+        taken = due - 2 if self._positional else 0
+        state = sweep.positions_after(taken) if taken else sweep.coasting
+        for step in range(taken + 1, MOST_STEPS + 1):
             before, state = state, sweep(state)
             if step < due:
                 continue

@@ -26,6 +26,13 @@ class Sparsity:
         velocities = self._layout.driven[self._layout.second]
         return np.concatenate((self._dynamics.pattern[1], velocities))
 
+    @cached_property
+    def positional(self) -> bool:
+        """Whether every coordinate is of second order, under a smooth force of the positions."""
+        count = len(self._layout.every)
+        smooth = self.size == 2 * count and not self._dynamics.switch_count
+        return smooth and bool((self._dynamics.pattern[1] < count).all())
+
     def entries(self, jacobian: Array) -> Array:
         """From the force's (entries, *batch)."""
         if not len(self._layout.second):
