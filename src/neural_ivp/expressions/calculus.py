@@ -20,6 +20,7 @@ from neural_ivp.expressions.graph import (
     total,
     walk,
     where,
+    without_collecting,
 )
 from neural_ivp.expressions.operations import TINY
 from neural_ivp.expressions.sums import count_uses, terms_of
@@ -27,6 +28,7 @@ from neural_ivp.expressions.sums import count_uses, terms_of
 Key = TypeVar("Key", bound=Hashable)
 
 
+@without_collecting()
 def sparse_derivatives(
     roots: Sequence[Node], seeds: Mapping[Variable, Mapping[Key, Node]]
 ) -> list[Mapping[Key, Node]]:

@@ -8,11 +8,13 @@ worked out only where it is exact, so that every rounding is an operation which 
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import gc
 import math
 import weakref
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -142,6 +144,18 @@ class _Nodes(dict[tuple, "weakref.ref[Node]"]):
 
 
 _NODES = _Nodes()
+
+
+@contextlib.contextmanager
+def without_collecting() -> Iterator[None]:
+    """A graph has no cycles, yet looking for them in a large one takes longer than building it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _intern(op: str, args: tuple[Node, ...] = (), value: Any = None) -> Node:

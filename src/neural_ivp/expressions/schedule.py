@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp._arrays import Array
-from neural_ivp.expressions.graph import ONE, TIME, Node, Variable, walk
+from neural_ivp.expressions.graph import ONE, TIME, Node, Variable, walk, without_collecting
 from neural_ivp.expressions.operations import Operation
 from neural_ivp.expressions.substitution import evaluate
 from neural_ivp.expressions.sums import count_uses, terms_of
@@ -77,6 +77,7 @@ class Numbers(NamedTuple):
 class Schedule:
     """The table's rows are t, the state, the branches, the parameters, the constants, the rest."""
 
+    @without_collecting()
     def __init__(
         self, outputs: Sequence[Node], inputs: Inputs, is_constant: Callable[[Node], bool]
     ) -> None:

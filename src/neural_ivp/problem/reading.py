@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import functools
-import gc
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 
 from neural_ivp._errors import InputError
 from neural_ivp._text import read_text
+from neural_ivp.expressions.graph import without_collecting
 from neural_ivp.problem import checks
 from neural_ivp.problem.consistency import check_resets
 from neural_ivp.problem.document import Document, locate_files, normalise
@@ -61,19 +61,7 @@ def _blaming(name: str) -> Iterator[None]:
         ) from None
 
 
-@contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
-    """A graph has no cycles, yet looking for them in a large one takes longer than building it."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_without_collecting()
+@without_collecting()
 def _build(document: Document, name: str) -> Problem:
     problem = Problem.of(name, document, read_inputs(document))
     equations, dynamics = problem.equations, problem.unstabilised
