@@ -115,7 +115,7 @@ def test_table_matches_scipy(interpolation):
     assert_array_equal(np.ravel(switches.bounds(np.array([3.0]))), knots[3:5])
     ends = dynamics_of("x' = 0").function([switches.each[0].branch])
     pieces = ends(0, [[0, knots[0], knots[-1], 99]]).T
-    assert [switches.outside(piece) for piece in pieces] == ["F", None, None, "F"]
+    assert [switches.outside(piece).item() for piece in pieces] == [True, False, False, True]
 
 
 def test_friction_holds_a_block_with_the_weight_that_balances_it():

@@ -30,9 +30,9 @@ def test_events_fire_in_their_own_directions():
 def test_reset_uses_the_state_just_before():
     swap = {"at": "[7, 0.5, g/40]", "set": {"y": "y'", "y_dot": "y + y''"}}
     problem = read(**FALL, events={"swap": swap}, stop="y < 0")
-    assert [event[:5] for event in problem.events] == [
-        ("swap", (0.25, 0.5), False, False, True),
-        ("stop", (), False, True, False),
+    assert [event[:4] for event in problem.events] == [
+        ("swap", (0.25, 0.5), False, True),
+        ("stop", (), True, False),
     ]
     assert problem.reset(0)(0, [2, 3]).tolist() == [3, -8]
     assert problem.constants.rates(problem.events[0].written, ["g"]).tolist() == [[0.025], [0]]
@@ -59,7 +59,6 @@ def test_endless_run_has_a_time_scale_in_any_units(unit):
         ({"time": [0, "-inf"], "stop": "y < 0"}, "can't run back"),
         ({"stop": "y = 0"}, "y == 0"),
         ({"stop": "g > 0"}, "never changes"),
-        ({"stop": "y == 0 or t > 1"}, "two events"),
         ({"stop": "[y, y'] < 0"}, "shape (2,)"),
         ({"stop": "y < 0", "events": {"stop": {"at": 1}}}, "Rename"),
         ({"events": {"a": {"set": {"y": 0}}}}, "either when or at"),

@@ -162,7 +162,8 @@ class Crossings:
         if event in self._timed:
             return len(switches) + self._timed.index(event)
         for delay, switch in enumerate(switches if self.offset.shape[1] > 1 else ()):
-            flipped = self._old.copy()  # type: ignore[union-attr]
+            assert self._old is not None
+            flipped = self._old.copy()
             flipped[switch] += np.where(self._upwards[:, delay, None], 1, -1)
             point = self._t, self._y, self._old, flipped, self._dynamics
             if self._path.problem.events_fired(*point)[event].any():

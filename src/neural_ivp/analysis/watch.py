@@ -10,6 +10,7 @@ import numpy as np
 from neural_ivp._arrays import Array, Mask
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
+from neural_ivp.problem.passage import Passage
 
 _SAMPLES = np.concatenate(([0.0, 1e-6, 1e-4, 1e-2], np.arange(1, 13) / 12))
 _ZOOM = np.linspace(0, 1, 65)
@@ -45,6 +46,7 @@ class Watch:
                     self._due.setdefault(t, []).append(index)
         self._agenda = sorted(direction * t for t in self._due)
         self._instant, self._flips = start, 0
+        self._layout, self._length = Layout(problem.orders), problem.natural_scales.time
 
     def next_stop(self, t: float, stop: float) -> float:
         """`stop`, or the time of a timed event before it."""
@@ -53,20 +55,26 @@ class Watch:
 
     def arrive(self, t: float, y: Array) -> Array:
         """At a stop: fire what is due, and pass the switches that go by the clock."""
-        fired = self._due.pop(t, [])
-        if self.branches is not None and self.dynamics.timed.any():
-            before, soon = self.branches, t + self.direction * 4 * math.ulp(t)
-            self._take(np.where(self.dynamics.timed, self.dynamics.branches(soon, y), before))
-            if t != self._instant:
-                fired = fired + self._fired(t, y, before)
-        return self._fire(t, y, fired)
+        fired, dynamics, passage = self._due.pop(t, []), self.dynamics, self._passage(t)
+        if (before := self.branches) is not None and dynamics.timed.any():
+            soon = dynamics.switches(t + self.direction * 4 * math.ulp(t), y, before)
+            after = np.where(dynamics.timed, dynamics.switch_table.pieces(soon), before)
+            if (after != before).any():
+                after, touched = passage.cross(y, before, after)
+                self._take(after)
+                if t != self._instant:
+                    fired = fired + self._fired(t, y, before, touched)
+        return self._fire(t, y, fired, passage)
+
+    def _passage(self, t: float) -> Passage:
+        return Passage(self.dynamics, self._layout, t, self.direction * self._length)
 
     def first_crossing(
         self, dense: Callable[[Array], Array], start: float, stop: float
     ) -> Crossing | None:
         if self.branches is None:
             return None
-        t = start + (stop - start) * _SAMPLES
+        t, self._length = start + (stop - start) * _SAMPLES, abs(stop - start)
         margins, upwards = self._margins(t, dense(t))
         typical = np.nan_to_num(np.abs(margins[:, [4, 9, -1]]), posinf=0.0).min(axis=1)
         self._largest = np.maximum(self._largest, typical)
@@ -100,31 +108,31 @@ class Watch:
         self._instant = t
         if self._flips > _MOST_FLIPS:
             raise GaveUp("switched back and forth without end")
-        after = np.where(
-            switches, np.where(upwards, np.floor(before) + 1, np.ceil(before) - 1), before
-        )
+        beyond = np.where(upwards, np.floor(before) + 1, np.ceil(before) - 1)
+        passage = self._passage(t)
+        after, touched = passage.cross(y, before, np.where(switches, beyond, before))
         self._take(after)
-        fired = [] if again else self._fired(t, y, before)
-        resets = any(self.problem.events[index].resets for index in fired)
-        sticks = switches & dynamics.can_slide & (before % 1 == 0)
-        if sticks.any() and not resets:
-            sticks &= self._pushed_back(t, y, upwards)
-            self._take(np.where(sticks, after - np.where(upwards, 0.5, -0.5), after))
-        return self._fire(t, y, fired)
+        sticks = switches & (after == beyond) & dynamics.can_slide & (before % 1 == 0)
+        if sticks.any() and (sticks := sticks & self._pushed_back(t, y, upwards)).any():
+            surface = np.isin(dynamics.surfaces, dynamics.surfaces[sticks])
+            halves = np.where(switches, np.minimum(before, after), 0.0) + 0.5
+            self._take(np.where(surface, halves, after))
+        return self._fire(t, y, [] if again else self._fired(t, y, before, touched), passage)
 
     def _pushed_back(self, t: float, y: Array, upwards: Mask) -> Mask:
         """The switches that the force on the present branches drives back where they came from."""
-        rate = Layout(self.problem.orders).rate(y, self.dynamics.force(t, y, self.branches))
+        rate = self._layout.rate(y, self.dynamics.force(t, y, self.branches))
         by_time, by_state = self.dynamics.switch_gradients(t, y, self.branches)
         speed, scale = by_time + by_state @ rate, np.abs(by_time) + np.abs(by_state) @ np.abs(rate)
         return np.asarray(np.where(upwards, -1, 1) * self.direction * speed > 1e-10 * scale)
 
-    def _fired(self, t: float, y: Array, before: Array) -> list[int]:
-        if not self.problem.events:
+    def _fired(self, t: float, y: Array, before: Array, touched: Mask | bool) -> list[int]:
+        if not self.problem.events or self.branches is None:
             return []
-        return list(np.flatnonzero(self.problem.events_fired(t, y, before, self.branches)))
+        fired = self.problem.events_fired(t, y, before, self.branches, touched=touched)
+        return list(np.flatnonzero(fired))
 
-    def _fire(self, t: float, y: Array, events: list[int]) -> Array:
+    def _fire(self, t: float, y: Array, events: list[int], passage: Passage) -> Array:
         """In the file's order. A reset may fire others, but none fires twice at one instant."""
         waiting, done = set(events), set()
         while waiting and not self.stopped:
@@ -137,10 +145,8 @@ class Watch:
             if event.resets:
                 old, y = y, self.problem.reset(index)(t, y, self.branches)
                 if (before := self.branches) is not None:
-                    moved = self.dynamics.switches(t, y) != self.dynamics.switches(t, old)
-                    moved |= before % 1 != 0
-                    self._take(np.where(moved, self.dynamics.branches(t, y), before))
-                    waiting.update(self._fired(t, y, before))
+                    self._take(passage.reset(old, y, before)[0])
+                    waiting.update(self._fired(t, y, before, False))
             waiting -= done
         return y
 

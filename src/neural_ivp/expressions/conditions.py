@@ -13,12 +13,11 @@ from neural_ivp.expressions.graph import ONE, ZERO, Node, where
 Read = Callable[[ast.expr], Value]
 
 
-class Trigger(NamedTuple):
-    """An event fires where `condition` turns from 0 to 1, or either way, while `guard` is 1."""
+class Clause(NamedTuple):
+    """One of the conditions that `and` joins."""
 
-    condition: Node
-    either_way: bool = False
-    guard: Node = ONE
+    truth: Node  # 1 or 0
+    is_equality: bool
 
 
 def choose(condition: ast.expr, yes: Value, no: Value, read: Read) -> Value:
@@ -46,31 +45,13 @@ def truth(condition: ast.expr, read: Read) -> Value:
     return choose(condition, Pair(ONE), Pair(ZERO), read)
 
 
-def read_trigger(condition: ast.expr, read: Read) -> Trigger:
-    """An equality fires either way, and what is joined to it by `and` is its guard."""
-    joined = isinstance(condition, ast.BoolOp) and isinstance(condition.op, ast.And)
-    parts = condition.values if isinstance(condition, ast.BoolOp) and joined else [condition]
-    for part in parts:
-        match part:
-            case ast.Compare(left=left, ops=[ast.Eq()], comparators=right):
-                others = ast.BoolOp(ast.And(), [other for other in parts if other is not part])
-                above = ast.Compare(left, [ast.Gt()], right)
-                return Trigger(_single(above, read), True, _single(others, read))
-    if _has_equality(condition):
-        raise InputError(
-            "an equality must stand alone, or be joined to the rest by and, and != never turns "
-            "true. Write, say, x == 0 and x' > 0, or use two events."
-        )
-    return Trigger(_single(condition, read))
-
-
-def _has_equality(condition: ast.expr) -> bool:
+def read_clauses(condition: ast.expr, read: Read) -> list[Clause]:
     match condition:
-        case ast.UnaryOp():
-            return _has_equality(condition.operand)
-        case ast.BoolOp():
-            return any(map(_has_equality, condition.values))
-    return any(isinstance(op, ast.Eq | ast.NotEq) for op in getattr(condition, "ops", ()))
+        case ast.BoolOp(op=ast.And()):
+            return [clause for part in condition.values for clause in read_clauses(part, read)]
+        case ast.Compare(ops=[ast.Eq()]):
+            return [Clause(_single(condition, read), True)]
+    return [Clause(_single(condition, read), False)]
 
 
 def _single(condition: ast.expr, read: Read) -> Node:

@@ -13,7 +13,7 @@ from neural_ivp.expressions import arrays, hints
 from neural_ivp.expressions.arrays import Shape, Value
 from neural_ivp.expressions.calculus import time_derivatives
 from neural_ivp.expressions.complex_pairs import Pair
-from neural_ivp.expressions.conditions import Trigger, read_trigger
+from neural_ivp.expressions.conditions import Clause, read_clauses
 from neural_ivp.expressions.graph import ZERO, Node, Variable, symbol, walk
 from neural_ivp.expressions.reader import CALLABLE, Reader
 from neural_ivp.expressions.syntax import Formula, parse, split_derivative
@@ -106,11 +106,11 @@ class Scope:
                 raise InputError("an equation has one = sign. Write it as left = right.")
             return Reader(self, formula.words).formula(formula)
 
-    def trigger(self, key: str, text: str) -> Trigger:
+    def clauses(self, key: str, text: str) -> list[Clause]:
         with self._reading(key, text) as formula:
             if len(formula.sides) != 1 or formula.loops:
                 raise InputError("this must be one comparison. Write, say, y < 0, or y == 0.")
-            return read_trigger(formula.sides[0], Reader(self, formula.words).value)
+            return read_clauses(formula.sides[0], Reader(self, formula.words).value)
 
     @contextlib.contextmanager
     def _reading(self, key: str, text: str) -> Iterator[Formula]:

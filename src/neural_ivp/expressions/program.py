@@ -26,6 +26,7 @@ from neural_ivp.expressions.graph import (
 from neural_ivp.expressions.matrices import stack
 from neural_ivp.expressions.schedule import Inputs, Numbers, Schedule
 from neural_ivp.expressions.straight_line import StraightLine
+from neural_ivp.expressions.structure import usage
 from neural_ivp.expressions.substitution import evaluate, rebuild
 
 _ALWAYS_STRAIGHT, _NEVER_STRAIGHT = 24, 3000  # operations; Python compiles long sources slowly
@@ -169,18 +170,7 @@ def _guard_unused_branches(outputs: Sequence[Node]) -> list[Node]:
 
     Autograd multiplies an unused branch's derivative by zero, which is NaN if it is not finite.
     """
-    nodes = walk(outputs)
-    used = dict.fromkeys(outputs, ONE)  # positive at the points where a node's value matters
-    for node in reversed(nodes):
-        masks = [used[node]] * len(node.args)
-        if node.op == "where":
-            g = node.args[0]
-            masks[1:] = where(g, used[node], ZERO), where(g, ZERO, used[node])
-        for arg, mask in zip(node.args, masks, strict=True):
-            earlier = used.get(arg, mask)
-            used[arg] = (
-                ONE if ONE in (earlier, mask) else mask if earlier is mask else earlier + mask
-            )
+    nodes, used = walk(outputs), usage(outputs)
     new: dict[Node, Node] = {}
     for node in nodes:
         args = [new[arg] for arg in node.args]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from neural_ivp.expressions.graph import TIME, ZERO, Node, kinds_of, walk, walk_within
+from neural_ivp.expressions.graph import ONE, TIME, ZERO, Node, kinds_of, walk, walk_within, where
 from neural_ivp.expressions.substitution import rebuild
 
 
@@ -64,3 +64,19 @@ def shift_time(roots: Sequence[Node], origin: Node) -> list[Node]:
         else:
             parts[node] = rebuild(node, [whole(arg) for arg in args]), ZERO
     return [whole(root) for root in roots]
+
+
+def usage(outputs: Sequence[Node]) -> dict[Node, Node]:
+    """For each node, one that is positive at the points where its value matters, and else zero."""
+    used = dict.fromkeys(outputs, ONE)
+    for node in reversed(walk(outputs)):
+        masks = [used[node]] * len(node.args)
+        if node.op == "where":
+            g = node.args[0]
+            masks[1:] = where(g, used[node], ZERO), where(g, ZERO, used[node])
+        for arg, mask in zip(node.args, masks, strict=True):
+            earlier = used.get(arg, mask)
+            used[arg] = (
+                ONE if ONE in (earlier, mask) else mask if earlier is mask else earlier + mask
+            )
+    return used

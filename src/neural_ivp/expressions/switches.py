@@ -2,14 +2,18 @@
 
 A switch has an argument g and breakpoints: 0 for `where`, the integers for `floor`, the knots for a
 table. Its branch numbers the piece that g is in. A branch of n + 1/2 slides between n and n + 1.
+
+A comparison of what only ever steps, such as `floor(t) < 2`, is no switch of its own: it is worked
+out from the branches of those beneath it, and so is exact at a tie.
 """
 
+import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from neural_ivp._arrays import Array
+from neural_ivp._arrays import Array, Mask
 from neural_ivp.expressions.calculus import derivatives
 from neural_ivp.expressions.graph import (
     ONE,
@@ -25,6 +29,7 @@ from neural_ivp.expressions.graph import (
     where,
 )
 from neural_ivp.expressions.operations import Operation
+from neural_ivp.expressions.structure import usage
 from neural_ivp.expressions.substitution import rebuild
 from neural_ivp.expressions.sums import proportions
 
@@ -63,11 +68,19 @@ class Switches:
         timed: Which depend on t alone.
         surfaces: For each, the first switch whose argument is a multiple of its own.
         can_slide: Which lie on a surface that depends on the state, and where a node jumps.
+        nested: Which have another switch in their argument.
+        may_leap: Which can change sign without passing through zero, as at a pole.
     """
 
     def __init__(self, roots: Sequence[Node]) -> None:
-        nodes = [node for node in walk(roots) if node.op in ("where", "floor", "piece", "lookup")]
-        self.each = list(dict.fromkeys(filter(None, map(switch_of, nodes))))
+        self._roots, graph = roots, walk(roots)
+        nodes = [node for node in graph if node.op in ("where", "floor", "piece", "lookup")]
+        stepwise, switched, leaping = _classify(graph if nodes else [])
+        found = dict.fromkeys(filter(None, map(switch_of, nodes)))
+        # A table's rows stay switches, since its ends are watched.
+        self.each = [s for s in found if s.argument not in stepwise or _table_of(s)]
+        self.nested = np.array([g in switched for g, _ in self.each], bool)
+        self.may_leap = np.array([g in leaping and not op for g, op in self.each], bool)
         self._index = {switch: j for j, switch in enumerate(self.each)}
         self.timed = np.array([g.order < 0 for g, _ in self.each], bool)
         first: dict[Hashable, tuple[int, float]] = {}
@@ -79,7 +92,7 @@ class Switches:
             self._reversed.append(factor * its_factor < 0)
         self.surfaces = np.array(surfaces, np.intp)
         operated = (node.args[1] if node.op == "lookup" else node for node in nodes if jumps(node))
-        rough = [surfaces[self._index[s]] for s in map(switch_of, operated) if s]
+        rough = [surfaces[self._index[s]] for s in map(switch_of, operated) if s in self._index]
         self.can_slide = np.isin(self.surfaces, rough) & ~self.timed
         self._stepped: dict[Operation, list[int]] = {}
         for j, (_, operation) in enumerate(self.each):
@@ -99,13 +112,39 @@ class Switches:
             lower[sliding], upper[sliding] = 0.0, 1.0
         return lower, upper
 
-    def outside(self, branches: Array) -> str | None:
-        """The name of a table that these branches lie outside."""
+    def pieces(self, values: Array) -> Array:
+        """The branches that arguments with these values are on."""
+        pieces = 1.0 * (values > 0)
+        for operation, rows in self._stepped.items():
+            pieces[rows] = operation.numpy(values[rows])
+        return pieces
+
+    def exactly(self, branches: Array, touched: Mask | bool = False) -> Array:
+        """The branches that hold on a breakpoint itself, where a switch slides or is `touched`."""
+        exact = np.where(touched | (branches % 1 != 0), 0.0, branches)
+        for rows in self._stepped.values():
+            exact[rows] = np.ceil(branches[rows])
+        return np.asarray(exact)
+
+    def beneath(self, roots: Sequence[Node]) -> Mask:
+        """Which switches these nodes operate."""
+        found = set(map(switch_of, walk(roots)))
+        return np.array([switch in found for switch in self.each], bool)
+
+    def outside(self, branches: Array) -> Mask:
+        """Which switches are a table's, and lie beyond its ends."""
+        outside = np.zeros(branches.shape, bool)
         for operation, rows in self._stepped.items():
             assert operation.breaks
-            if operation.label and np.isinf(operation.breaks(np.ceil(branches[rows]))).any():
-                return operation.label
-        return None
+            if operation.label:
+                outside[rows] = np.isinf(operation.breaks(np.ceil(branches[rows]))).any(axis=0)
+        return outside
+
+    @functools.cached_property
+    def in_use(self) -> tuple[Node, ...]:
+        """For each table's switch, a node that is zero where no formula takes its value."""
+        used = usage(self._roots)
+        return tuple(used[switch.branch] if _table_of(switch) else ONE for switch in self.each)
 
     def hold(self, roots: Sequence[Node], fixed: Mapping[int, Node] | None = None) -> list[Node]:
         """Read each branch from an input, or from `fixed`, instead of working it out."""
@@ -164,6 +203,29 @@ class Switches:
             for surface, weight in zip(surfaces, weights, strict=True)
             for j in members[surface]
         }
+
+
+def _table_of(switch: Switch) -> str:
+    return switch.operation.label if switch.operation else ""
+
+
+def _classify(graph: Sequence[Node]) -> tuple[set[Node], set[Node], set[Node]]:
+    """The nodes that are constant between switches, that hold a switch, and that may leap."""
+    stepwise, switched, leaping = set[Node](), set[Node](), set[Node]()
+    for node in graph:
+        op, args = node.op, node.args
+        if node.static:
+            stepwise.add(node)
+            continue
+        flat = op == "where" or (op == "lookup" and not node.operation.degree)
+        if op in ("floor", "piece") or (args and stepwise.issuperset(args[flat:])):
+            stepwise.add(node)
+        if switch_of(node) or not switched.isdisjoint(args):
+            switched.add(node)
+        inverts = op == "power" and not (args[1].constant or 0) > 0
+        if inverts or op in ("tan", "atan2", "divide") or not leaping.isdisjoint(args):
+            leaping.add(node)
+    return stepwise, switched, leaping
 
 
 def branch_symbol(index: int) -> Node:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp.expressions.calculus import sparse_derivatives
-from neural_ivp.expressions.graph import ONE, TIME, ZERO, Node, Variable, symbol, symbols_of
+from neural_ivp.expressions.graph import ONE, TIME, ZERO, Node, Variable, symbol, symbols_of, walk
 from neural_ivp.expressions.program import Program
 from neural_ivp.expressions.schedule import Inputs
 from neural_ivp.expressions.structure import degree, shift_time
@@ -118,7 +118,12 @@ class System:
         self.equations, self.layout = equations, Layout(equations.orders)
         # A step in a potential leaves no trace in the force, so the Lagrangian is searched as well.
         lagrangian = [equations.lagrangian] if equations.lagrangian else []
-        self.switches = Switches([*equations.force, *lagrangian, *equations.conditions])
+        # An output counts only if it reads a table, whose ends must be watched.
+        outputs = list(equations.outputs.values())
+        tabled = any(node.op == "piece" for node in walk(outputs))
+        self.switches = Switches(
+            [*equations.force, *lagrangian, *equations.conditions, *outputs * tabled]
+        )
         self.outputs = functools.lru_cache(maxsize=256)(functools.partial(Outputs, self))
         self.force = self.outputs(equations.force)
         self.arguments = Outputs(self, (), with_switches=True)
@@ -142,6 +147,11 @@ class System:
         """Of the arguments of the switches that depend on time alone, on one piece."""
         arguments = self.arguments.held(self.held)
         return degree([g for g, timed in zip(arguments, self.switches.timed, strict=True) if timed])
+
+    @functools.cached_property
+    def triggering(self) -> NDArray[np.bool_]:
+        """The switches that an event's condition depends on."""
+        return self.switches.beneath(self.equations.conditions)
 
     def rates(self, force: Sequence[Node]) -> dict[Variable, Node]:
         """The time derivative of each component of the state."""

@@ -14,6 +14,7 @@ from neural_ivp.expressions import enclosure
 from neural_ivp.expressions.graph import Node, Variable
 from neural_ivp.expressions.operations import UNIT
 from neural_ivp.expressions.printing import formula_text, symbol_text
+from neural_ivp.expressions.switches import Switches
 from neural_ivp.problem.compiled import ORIGIN, Mode, Outputs, compile_system
 from neural_ivp.problem.constants import Constants, Direction, by_part
 from neural_ivp.problem.equations import Model, derive
@@ -192,8 +193,23 @@ class Dynamics:
         return self._system.switches.bounds(np.asarray(branches, float))
 
     def outside(self, branches: ArrayLike) -> str | None:
-        """The name of an input whose table these branches have left."""
-        return self._system.switches.outside(np.asarray(branches, float))
+        """The name of an input that is in use, and whose table these branches have left."""
+        table, held = self.switch_table, np.asarray(branches, float)
+        if not (outside := table.outside(held)).any():
+            return None
+        state = np.zeros((self._d, *held.shape[1:]))  # the branches alone decide
+        used = self.function(table.in_use)(0.0, state, table.exactly(held))
+        rows = np.nonzero(outside & (used.reshape(held.shape) != 0))[0]
+        return repr(table.each[rows[0]].operation) if len(rows) else None
+
+    @property
+    def switch_table(self) -> Switches:
+        return self._system.switches
+
+    @property
+    def triggering(self) -> Mask:
+        """The switches that an event's condition depends on."""
+        return self._system.triggering
 
     def switch_gradients(
         self, t: ArrayLike, y: ArrayLike, branches: Any = None

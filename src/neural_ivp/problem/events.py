@@ -1,6 +1,8 @@
 """The keys `events` and `stop`: when each fires, and what it does to the state."""
 
-from collections.abc import Mapping
+import functools
+import operator
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,11 @@ from neural_ivp import _limits as limits
 from neural_ivp._errors import InputError
 from neural_ivp._text import quote
 from neural_ivp.expressions import arrays
-from neural_ivp.expressions.conditions import Trigger
+from neural_ivp.expressions.calculus import time_derivatives
 from neural_ivp.expressions.formulas import Scope
-from neural_ivp.expressions.graph import ZERO, Node, Variable, symbol
+from neural_ivp.expressions.graph import ONE, ZERO, Node, Variable, symbol, walk
 from neural_ivp.expressions.substitution import substitute_all
+from neural_ivp.expressions.switches import switch_of
 from neural_ivp.problem.constants import Constants, Element
 from neural_ivp.problem.document import Document
 from neural_ivp.problem.model import EventText, Model
@@ -24,17 +27,25 @@ class Event(NamedTuple):
 
     Attributes:
         times: Those of `at` that lie in the interval, in ascending order.
-        either_way: It fires where its condition changes, not only where that turns true.
         resets: It has a `set`.
         written: What each of the times was read from, for `Constants.rates`.
     """
 
     name: str
     times: tuple[float, ...]
-    either_way: bool
     stop: bool
     resets: bool
     written: tuple[Element, ...] = ()
+
+
+class Trigger(NamedTuple):
+    """An event fires where `condition` turns from 0 to 1, if `guard` is 1 there.
+
+    The guard is the rest of a condition that holds for instants only. It cuts no window.
+    """
+
+    condition: Node
+    guard: Node = ONE
 
 
 class Reaction(NamedTuple):
@@ -76,10 +87,10 @@ def read_events(
             raise InputError("events.stop: the key stop makes an event of that name. Rename this.")
         given["stop"] = {"stop": True}
     events = []
-    for (name, event), (trigger, changes, _) in zip(given.items(), reactions, strict=True):
+    for (name, event), (_, changes, _) in zip(given.items(), reactions, strict=True):
         found = _times(f"events.{name}.at", event["at"], constants, time) if "at" in event else {}
         stops, written = event.get("stop", False), tuple(found.values())
-        events.append(Event(name, tuple(found), trigger.either_way, stops, bool(changes), written))
+        events.append(Event(name, tuple(found), stops, bool(changes), written))
     return tuple(events)
 
 
@@ -105,13 +116,29 @@ def _trigger(event: EventText, scope: Scope, motion: Motion) -> Trigger:
     if event.when is None:
         return Trigger(ZERO)
     key = event.key if event.key == "stop" else f"{event.key}.when"
-    condition, either_way, guard = scope.trigger(key, event.when)
-    condition, guard = motion.in_state([condition, guard])
-    if condition.static:
+    clauses = scope.clauses(key, event.when)
+    truths = motion.in_state([clause.truth for clause in clauses])
+    if _all_of(truths).static:
         raise InputError(
             f"{key}: {quote(event.when)} never changes. Compare the time or a coordinate."
         )
-    return Trigger(condition, either_way, guard)
+    for clause, truth in zip(clauses, truths, strict=True):
+        if clause.is_equality and _is_fleeting(truth, motion):
+            return Trigger(truth, _all_of([other for other in truths if other is not truth]))
+    return Trigger(_all_of(truths))
+
+
+def _all_of(truths: Sequence[Node]) -> Node:
+    return functools.reduce(operator.mul, truths, ONE)
+
+
+def _is_fleeting(equality: Node, motion: Motion) -> bool:
+    """Whether it holds only in passing: its sides move, and no switch can bring them to rest."""
+    if equality.op != "where" or equality.static:
+        return False
+    level = equality.args[0]
+    (rate,) = motion.in_state(time_derivatives([level]))
+    return rate is not ZERO and not any(map(switch_of, walk([level, rate])))
 
 
 def _changes(event: EventText, scope: Scope, settable: set[Variable]) -> dict[Variable, Node]:

@@ -267,23 +267,31 @@ class Problem:
             )
         return known[origin] if origin else self
 
-    def event_conditions(
-        self, t: Any, y: Array, branches: Any, dynamics: Dynamics | None = None
-    ) -> NDArray[np.bool_]:
-        """Which conditions hold on the branches, (events, *batch). `dynamics` may be a batch's."""
-        return (dynamics or self.dynamics).function(self.equations.conditions)(t, y, branches) > 0.5
-
     def events_fired(
-        self, t: Any, y: Array, before: Any, after: Any, dynamics: Dynamics | None = None
+        self,
+        t: Any,
+        y: Array,
+        before: Array,
+        after: Array,
+        dynamics: Dynamics | None = None,
+        touched: NDArray[np.bool_] | bool | None = None,
     ) -> NDArray[np.bool_]:
-        """Which events a change of branches fires, as (events, *batch)."""
-        held = self.event_conditions(t, y, before, dynamics)
-        holds = self.event_conditions(t, y, after, dynamics)
-        either_way = np.array([event.either_way for event in self.events], bool)
-        fired = (held != holds) & (holds | either_way.reshape(-1, *[1] * (holds.ndim - 1)))
+        """Which events a change of branches fires, as (events, *batch).
+
+        An equality may hold for that instant alone, in which the `touched` switches are on their
+        breakpoints: by default, all that change. `dynamics` may be a batch's.
+        """
+        dynamics = dynamics or self.dynamics
+        conditions, table = dynamics.function(self.equations.conditions), dynamics.switch_table
+        instant = table.exactly(after, after != before if touched is None else touched)
+        held, meanwhile, holds = (
+            conditions(t, y, branches) > 0.5
+            for branches in (table.exactly(before), instant, table.exactly(after))
+        )
+        fired = (meanwhile | holds) & ~held
         guards = tuple(reaction.trigger.guard for reaction in self.equations.reactions)
         if any(guard is not ONE for guard in guards):
-            fired &= (dynamics or self.dynamics).function(guards)(t, y) > 0.5
+            fired &= dynamics.function(guards)(t, y) > 0.5
         return fired
 
     def reset(self, index: int, dynamics: Dynamics | None = None) -> Any:

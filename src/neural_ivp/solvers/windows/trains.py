@@ -59,8 +59,7 @@ def _only_the_clock_moves(problem: Problem, start: Start, now: Array) -> Mask:
         plain &= [dynamics.outside(each) is None for each in branches[..., 0].T]
     if problem.events:
         before = np.concatenate((now, branches[:, :-1]), axis=1)
-        fired = problem.events_fired(start.time[:, None], state, before, branches, dynamics)
-        plain &= ~fired.any(axis=(0, 2))
+        plain &= (before == branches)[dynamics.triggering].all(axis=(0, 2))
     return np.asarray(plain)
 
 

@@ -1,0 +1,120 @@
+"""What else changes in the instant at which a path crosses some switches.
+
+The argument of a switch may hold other switches, as that of `t % 24 < 1` does, and so jump when
+they change. It often lands on a breakpoint. Its branch is then the one that it is about to enter,
+judged as far ahead as the instant itself is uncertain.
+"""
+
+import numpy as np
+
+from neural_ivp._arrays import Array, Mask
+from neural_ivp.problem.dynamics import Dynamics
+from neural_ivp.problem.layout import Layout
+
+_NUDGE = 1e-7  # of a window or a step: the span over which a switch's direction is found
+_LEAST_BLUR, _MOST_BLUR = 1e-6, 1e3  # in nudges
+_BESIDE = 1e4  # nudges: where a pole looks small, and a zero large
+_DEEPEST = 100  # switches within switches
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+class Passage:
+    """One instant of one path. `length` is that of a typical step there, with its sign."""
+
+    def __init__(self, dynamics: Dynamics, layout: Layout, t: Array | float, length: float) -> None:
+        self._dynamics, self._layout, self._t = dynamics, layout, t
+        ulp = float(np.spacing(np.abs(t)).max())
+        self._step = np.sign(length) * max(_NUDGE * abs(length), 1e3 * ulp)
+        self._blur = max(_LEAST_BLUR, 16 * ulp / abs(self._step))
+        self._arrival: tuple[Array, Array, Mask] | None = None
+
+    def cross(self, y: Array, before: Array, after: Array) -> tuple[Array, Mask]:
+        """`after` differs from `before` in the switches that the path has reached.
+
+        Returns the branches that follow, and the switches that are on a breakpoint in the instant.
+        """
+        table, reached = self._dynamics.switch_table, after != before
+        self._arrival = y, before, reached
+        touched = reached & ~self._leaping(y, before, reached)
+        if not (table.nested.any() or (after % 1).any()):
+            return after, touched
+        rate = self._rate(y, before)
+        earlier, free = self._look(y, rate, before), table.nested.reshape(before.shape)
+        after, changed, now = self._follow(y, rate, after, earlier, free & (before % 1 == 0))
+        touched |= changed & (self._is_near(*earlier) | self._is_near(*now))
+        return after, touched
+
+    def reset(self, old: Array, new: Array, before: Array) -> tuple[Array, Mask]:
+        """The branches after the state has jumped, and the switches that the jump has moved."""
+        dynamics = self._dynamics
+        moved = dynamics.switches(self._t, new) != dynamics.switches(self._t, old)
+        after = np.where(moved, dynamics.branches(self._t, new), before)
+        if moved.any() or (after % 1).any():
+            rate = self._rate(new, after)
+            earlier = self._look(old, rate, before)
+            after = self._follow(new, rate, after, earlier, moved)[0]
+        return after, moved
+
+    def drift(self, y: Array, branches: Array) -> Array:
+        """How each switch changes over a short step ahead, on these branches."""
+        return self._look(y, self._rate(y, branches), branches)[1]
+
+    def _rate(self, y: Array, branches: Array) -> Array:
+        return np.asarray(self._layout.rate(y, self._dynamics.force(self._t, y, branches)))
+
+    def _look(
+        self, y: Array, rate: Array, branches: Array, nudges: float = 1.0
+    ) -> tuple[Array, Array]:
+        """The switches' values, and their change over so many nudges."""
+        step, values = nudges * self._step, self._dynamics.switches(self._t, y, branches)
+        return values, self._dynamics.switches(self._t + step, y + step * rate, branches) - values
+
+    def _follow(
+        self, y: Array, rate: Array, branches: Array, earlier: tuple[Array, Array], free: Mask
+    ) -> tuple[Array, Mask, tuple[Array, Array]]:
+        """Settle the `free` switches whose argument has changed, and end any slide that must end.
+
+        Returns the branches, which switches were settled, and their values and drifts.
+        """
+        for _ in range(_DEEPEST):
+            values, drift = now = self._look(y, rate, branches)
+            sliding = branches % 1 != 0
+            changed = free & ~sliding & ~np.isnan(values)
+            changed &= (values != earlier[0]) | (drift != earlier[1])
+            settled = branches
+            if changed.any():
+                ahead = self._dynamics.switch_table.pieces(values + self._reach(drift))
+                settled = np.where(changed, ahead, branches)
+            off = (1.0 * (values > 1) - (values < 0)) * (sliding & (values != earlier[0]))
+            if (settled == branches).all() and not off.any():
+                break
+            branches = settled + off / 2
+        return branches, changed, now
+
+    def _is_near(self, values: Array, drift: Array) -> Mask:
+        table, reach = self._dynamics.switch_table, np.abs(self._reach(drift))
+        straddles = table.pieces(values + reach) != table.pieces(values - reach)
+        return np.asarray(straddles | (values == 0))
+
+    def _reach(self, drift: Array) -> Array:
+        """How far the switches move while the time of the instant is in doubt."""
+        if self._arrival:
+            (y, branches, reached), self._arrival = self._arrival, None
+            values, own = self._look(y, self._rate(y, branches), branches)
+            lower, upper = self._dynamics.bounds(branches)
+            gaps = np.minimum(np.abs(values - lower), np.abs(values - upper))
+            nudges = (2 * gaps + 8 * _EPSILON * np.abs(values)) / np.abs(own)
+            found = nudges[reached & np.isfinite(nudges)].max(initial=0.0)
+            self._blur += min(found, _MOST_BLUR)
+        return np.nan_to_num(drift * self._blur, posinf=0.0, neginf=0.0)
+
+    def _leaping(self, y: Array, branches: Array, reached: Mask) -> Mask:
+        """The switches that change sign through a pole or a branch cut, and not through zero."""
+        could = reached & self._dynamics.switch_table.may_leap.reshape(reached.shape)
+        if not could.any():
+            return could
+        rate = np.nan_to_num(self._rate(y, branches))
+        values, ahead = self._look(y, rate, branches, _BESIDE)
+        _, behind = self._look(y, rate, branches, -_BESIDE)
+        beside = np.minimum(np.abs(values + ahead), np.abs(values + behind))
+        return np.asarray(could & (branches % 1 == 0) & (np.abs(values) > beside / 2))
