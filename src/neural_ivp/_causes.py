@@ -12,6 +12,7 @@ Cause = Literal[
     "epochs",
     "events_pile_up",
     "fit",
+    "impulse",
     "input_range",
     "network",
     "no_path",

@@ -17,6 +17,7 @@ ROD = {
     "parameters": {"g": 10, "l": 2, "angle": 0.5},
     "initial": {"x": "l*sin(angle)", "y": "-l*cos(angle)", "x'": 0, "y'": 0},
 }
+CORNER = ROD["parameters"] | {"angle": "pi/4"}
 
 
 @pytest.mark.parametrize("name", ["cartesian_pendulum", "bead_on_wire", "henon_hamiltonian"])
@@ -144,7 +145,7 @@ def test_changes_of_values_keep_the_constraints():
     [
         ({"constraints": {"T": "x' = y"}}, "only on positions and time"),
         ({"constraints": {"T": "x^2 + y^2 = -1"}}, "no solution near"),
-        ({"constraints": {"T": "y = -abs(x)"}}, "jump or a corner"),
+        ({"constraints": {"T": "y = -abs(x)"}, "parameters": CORNER}, "jump or a corner"),
         ({"constraints": ROD["constraints"] | {"S": "2*l = 2*hypot(x, y)"}}, "singular"),
         ({"forces": {"g": 1}}, "g is not a coordinate"),
         ({"final": {"x": 0, "y": -2}}, "can't take constraints"),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neural_ivp._arrays import Array, Mask
+from neural_ivp._causes import Miss
 from neural_ivp.analysis.accuracy import (
     NOTHING,
     coordinate_sizes,
@@ -15,6 +16,7 @@ from neural_ivp.analysis.accuracy import (
     valid_times,
 )
 from neural_ivp.analysis.error_equation import QUICK, THOROUGH, Care, trace_error
+from neural_ivp.analysis.impulses import first_impulses
 from neural_ivp.analysis.path import Path
 from neural_ivp.analysis.switching import with_branches
 from neural_ivp.networks.bundle import Bundle
@@ -44,6 +46,7 @@ class Estimate:
     unresolved_at: float | None  # from here on the estimate can't vouch for anything
     late: bool  # whether it is the time of a jump that is out of tolerance
     local: bool = False  # whether `bound` and `rounding` are those of each window by itself
+    impulse: Miss | None = None  # the first that the path meets and the equations leave out
 
     def valid_within(
         self, limits: tuple[float, float], problem: Problem, tolerance: float
@@ -146,6 +149,10 @@ class _Judged:
         self.starts = np.flatnonzero(np.diff(member, prepend=-1))
         self.members = member[self.starts]
         self.proved = resting[: problem.visible, self.members]
+        self.impulses, start = first_impulses(path), problem.initial_time
+        for run, (t, _) in self.impulses.items():
+            beyond = (trace.run == run) & (np.abs(trace.times - start) >= abs(t - start))
+            trace.rounding[:, beyond] = np.inf
         self._measure()
 
     def _measure(self) -> None:
@@ -287,4 +294,5 @@ class _Judged:
             undefined_at=undefined_at,
             unresolved_at=unresolved_at,
             late=late,
+            impulse=next((miss for _, miss in self.impulses.values()), None),
         )

@@ -7,14 +7,14 @@ import numpy as np
 from neural_ivp import _limits as limits
 from neural_ivp._arrays import Array
 from neural_ivp._errors import InputError
-from neural_ivp.expressions.graph import Variable
+from neural_ivp.expressions.graph import Variable, walk
+from neural_ivp.expressions.switches import switch_of
 from neural_ivp.expressions.syntax import primed, suffixed
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.equations import Equations
 from neural_ivp.problem.isolate import listing
 from neural_ivp.problem.model import Model
 from neural_ivp.problem.reduction import Stage
-from neural_ivp.problem.smoothness import continuity
 
 # How far off its constraints a start may be, relative to its size: ten written digits.
 _SLACK = 1e-10
@@ -176,7 +176,7 @@ def check_resets(
             continue
         reset = dynamics.function(reaction.state)
         # Samples could miss a branch of the new values.
-        kept = [] if all(continuity(reaction.changes[q]) == np.inf for q in touched) else [False]
+        kept = [False] if any(map(switch_of, walk(reaction.changes[q] for q in touched))) else []
         for scatter in np.random.default_rng(0).uniform(-0.3, 0.3, (6, len(start))):
             y = start + sizes * scatter
             for surface in surfaces:

@@ -16,9 +16,10 @@ from neural_ivp.problem.mechanics import read_hamiltonian, read_lagrangian
 from neural_ivp.problem.model import Model
 from neural_ivp.problem.motion import Motion
 from neural_ivp.problem.outputs import read_outputs
+from neural_ivp.problem.primes import primed_in
 from neural_ivp.problem.reduction import RATE, Stage, raised, reduce_index
 from neural_ivp.problem.residuals import Stated, highest_orders, read_equations
-from neural_ivp.problem.smoothness import continuity
+from neural_ivp.problem.smoothness import Differentiated, in_doubt, may_jump
 
 __all__ = ["Equations", "Model", "derive"]
 
@@ -32,6 +33,7 @@ class Equations:
         stages: What the state must satisfy, if there are constraints.
         algebraic: The coordinates that have no derivative in the equations.
         explicit: The value of each of those that is a formula of the rest of the state.
+        differentiated: What must be continuous for the equations to hold, yet has a step in it.
         reactions: For each event, its trigger and its new state.
         outputs: Each extra column, by its title.
     """
@@ -51,6 +53,7 @@ class Equations:
     lagrangian: Node | None = None
     energy: Node | None = None
     momenta: tuple[Node, ...] = ()
+    differentiated: tuple[Differentiated, ...] = ()
     reactions: tuple[Reaction, ...] = ()
     outputs: Mapping[str, Node] = field(default_factory=dict)
 
@@ -93,9 +96,37 @@ def derive(model: Model) -> Equations:
     absent = [q for q in stated.positions if q not in equations.index]
     return replace(
         equations,
+        differentiated=in_doubt(_differentiated(model, stated, equations)),
         reactions=read_reactions(model, stated.scope, motion, equations.explicit),
         outputs=read_outputs(model, stated.scope, motion, absent),
     )
+
+
+def _differentiated(model: Model, stated: Stated, equations: Equations) -> list[Differentiated]:
+    found = []
+    if (function := equations.lagrangian or equations.energy) is not None:
+        found += [
+            Differentiated((function,), f"{model.key}: its value jumps", by_time=False),
+            Differentiated(equations.momenta, f"{model.key}: a momentum jumps"),
+        ]
+    texts = [*filter(None, (model.lagrangian, model.hamiltonian)), *model.equations]
+    texts += [text for _, text in (*model.forces, *model.constraints)]
+    primed = primed_in(stated.scope, dict(model.let), texts)
+    nodes = zip(equations.motion.in_state(list(primed)), primed.values(), strict=True)
+    faults = [(node, f"{model.key}: {name} jumps and is differentiated") for node, name in nodes]
+    faults += [
+        (node, f"{origin} has to be differentiated, but has a jump or a corner")
+        for stage in equations.stages
+        for node, origin in stage.invariants
+    ]
+    faults += [
+        (node, f"{model.key}: the algebraic {q.name} jumps and is differentiated")
+        for q, node in equations.explicit.items()
+    ]
+    alike: dict[str, list[Node]] = {}
+    for node, fault in faults:
+        alike.setdefault(fault, []).append(node)
+    return found + [Differentiated(tuple(own), fault) for fault, own in alike.items()]
 
 
 def _solve(model: Model, stated: Stated) -> Equations:
@@ -114,7 +145,7 @@ def _solve(model: Model, stated: Stated) -> Equations:
     motion = Motion(top, solved)
     # An algebraic coordinate follows its formula. One that may jump can't, and becomes an output.
     explicit = {q: solved[q] for q in stated.positions if not top[q]}
-    jumping = {q.name for q, node in explicit.items() if continuity(node) < 0}
+    jumping = {q.name for q, node in explicit.items() if may_jump(node)}
     explicit = {q: node for q, node in explicit.items() if q.name not in jumping}
     rates = motion.in_state(time_derivatives(list(explicit.values())))
     for (q, node), rate in zip(explicit.items(), rates, strict=True):

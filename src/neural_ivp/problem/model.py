@@ -9,13 +9,14 @@ from neural_ivp._errors import InputError
 from neural_ivp.expressions import arrays
 from neural_ivp.expressions.arrays import Shape, Value
 from neural_ivp.expressions.complex_pairs import Pair
-from neural_ivp.expressions.formulas import Scope, array_of_symbols
+from neural_ivp.expressions.formulas import array_of_symbols
 from neural_ivp.expressions.graph import TIME, Variable, symbol
 from neural_ivp.expressions.syntax import parse
 from neural_ivp.problem.constants import Constants, complex_names
 from neural_ivp.problem.document import Document
 from neural_ivp.problem.entries import as_formula
 from neural_ivp.problem.inputs import Input
+from neural_ivp.problem.primes import NotingScope
 
 Texts = tuple[tuple[str, str], ...]
 """Names, each with a formula."""
@@ -55,7 +56,9 @@ class Model(NamedTuple):
             "lagrangian" if self.lagrangian else "hamiltonian" if self.hamiltonian else "equations"
         )
 
-    def scope(self, split: Collection[str], extra: Mapping[str, Value] | None = None) -> Scope:
+    def scope(
+        self, split: Collection[str], extra: Mapping[str, Value] | None = None
+    ) -> NotingScope:
         """The model's names, with those in `split` complex."""
         values: dict[str, Value] = {self.variable: Pair(symbol(TIME))}
         sizes = dict(self.sizes)
@@ -68,7 +71,9 @@ class Model(NamedTuple):
                 )
         inputs = {table.name: table.interpolant for table in self.inputs}
         values |= extra or {}
-        return Scope(values, "let", dict(self.let), _ADVICE, variable=self.variable, inputs=inputs)
+        return NotingScope(
+            values, "let", dict(self.let), _ADVICE, variable=self.variable, inputs=inputs
+        )
 
     def positions(self, split: Collection[str]) -> list[Variable]:
         """The real coordinates, in the order that stored solutions rely on."""

@@ -13,9 +13,9 @@ import numpy as np
 from neural_ivp._errors import InputError
 from neural_ivp._text import read_text
 from neural_ivp.expressions.graph import without_collecting
-from neural_ivp.problem import checks
 from neural_ivp.problem.consistency import check_resets
 from neural_ivp.problem.document import Document, locate_files, normalise
+from neural_ivp.problem.impulses import check_continuity
 from neural_ivp.problem.inputs import read_inputs
 from neural_ivp.problem.measured import with_measurements
 from neural_ivp.problem.problem import Problem
@@ -65,9 +65,7 @@ def _blaming(name: str) -> Iterator[None]:
 def _build(document: Document, name: str) -> Problem:
     problem = Problem.of(name, document, read_inputs(document))
     equations, dynamics = problem.equations, problem.unstabilised
-    if dynamics.has_lagrangian and dynamics.switch_count:
-        time = problem.time[0], problem.horizon
-        checks.check_continuity(dynamics, time, problem.initial, problem.natural_scales)
+    check_continuity(problem)
     if equations.stages and any(event.resets for event in problem.events):
         start, sizes = np.array(problem.initial), problem.natural_scales.state
         check_resets(problem.model, dynamics, equations, problem.initial_time, start, sizes)

@@ -15,7 +15,6 @@ from neural_ivp.expressions.graph import Node, Variable, symbol
 from neural_ivp.expressions.substitution import substitute_all
 from neural_ivp.problem.isolate import Block, NonlinearError, Residual, isolate, listing
 from neural_ivp.problem.matching import Matching, differentiations, match
-from neural_ivp.problem.smoothness import continuity
 
 RATE = Variable("parameter", "rate of stabilisation")
 """No user's name has a space."""
@@ -146,12 +145,6 @@ def _reduce(
 
 def _levels(residuals: Sequence[Residual], counts: Sequence[int]) -> list[list[Residual]]:
     """Each equation, and as many of its stabilised derivatives as are needed."""
-    for residual, count in zip(residuals, counts, strict=True):
-        if count and continuity(residual.node) < count - 1:
-            raise InputError(
-                f"{residual.origin} has to be differentiated, but may have a jump or a corner, "
-                "which would mean an impulse. Smooth it, or give the impulse under events."
-            )
     levels = [[residual] for residual in residuals]
     for level in range(max(counts)):
         rows = [row for row, count in zip(levels, counts, strict=True) if count > level]

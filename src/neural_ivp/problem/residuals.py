@@ -7,19 +7,19 @@ from neural_ivp._errors import InputError
 from neural_ivp._text import quote
 from neural_ivp.expressions import arrays
 from neural_ivp.expressions.complex_pairs import Pair
-from neural_ivp.expressions.formulas import Scope
 from neural_ivp.expressions.graph import ZERO, Node, Variable, symbols_of
 from neural_ivp.expressions.syntax import primed, stem
 from neural_ivp.problem.isolate import Dependence, Residual
 from neural_ivp.problem.matching import differentiations, match
 from neural_ivp.problem.model import Model
+from neural_ivp.problem.primes import NotingScope
 from neural_ivp.problem.reduction import signature
 
 
 class Stated(NamedTuple):
     """There is a residual for each position and multiplier."""
 
-    scope: Scope
+    scope: NotingScope
     positions: list[Variable]
     residuals: list[Residual]
     multipliers: Sequence[Variable] = ()

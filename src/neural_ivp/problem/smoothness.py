@@ -1,27 +1,52 @@
-"""How often an expression can be differentiated across its switches."""
+"""What a graph shows of its jumps, and the formulas that must have none."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from neural_ivp import _limits as limits
 from neural_ivp.expressions.graph import ZERO, Node, split, walk
 from neural_ivp.expressions.switches import jumps
 
+_REMEDY = "Make the pieces meet, smooth the step with tanh, or give its effect under events."
 
-def continuity(root: Node) -> float:
-    """How many derivatives are sure to be continuous: 0 at a kink, -1 if the value may jump."""
+
+class Differentiated(NamedTuple):
+    """Formulas that the equations hold a derivative of, which leaves out a jump's Dirac delta.
+
+    Attributes:
+        fault: What to say if one jumps.
+        by_time: Whether the derivative is along the path. One by the state allows a jump in time.
+    """
+
+    nodes: tuple[Node, ...]
+    fault: str
+    by_time: bool = True
+
+    @property
+    def message(self) -> str:
+        return f"{self.fault}, which means an impulse. {_REMEDY}"
+
+
+def in_doubt(formulas: Sequence[Differentiated]) -> tuple[Differentiated, ...]:
+    """Those that only numbers can show to be continuous."""
+    return tuple(
+        each
+        for each in formulas
+        if any(jumps(node) and (each.by_time or node.order >= 0) for node in walk(each.nodes))
+    )
+
+
+def may_jump(root: Node) -> bool:
+    """Whether its form leaves room for a jump."""
     nodes = walk([root], lambda node: () if node.static else node.args)
-    return min((_across(node) for node in nodes if not node.static), default=math.inf)
+    return any(_may_jump(node) for node in nodes if not node.static)
 
 
-def _across(node: Node) -> float:
-    if node.op == "where" and not node.args[0].static:
+def _may_jump(node: Node) -> bool:
+    if node.op == "where" and jumps(node):
         g, a, b = node.args
-        power = min(_vanishing(a - b, split(g)[1], 12), limits.ORDER)
-        return max(math.ceil(power) - 1, -1 if jumps(node) else 0)
-    if node.op == "lookup":  # a table's pieces meet in all but their highest derivative
-        assert node.operation.degree is not None
-        return node.operation.degree - 1
-    return -1 if jumps(node) else math.inf
+        return not _vanishing(a - b, split(g)[1], 12) > 0
+    return not node.operation.degree if node.op == "lookup" else jumps(node)
 
 
 def _vanishing(node: Node, g: Node, depth: int) -> float:

@@ -83,6 +83,8 @@ def give_verdict(
 
 def _cause(problem: Problem, settings: Settings, outcome: Outcome, estimate: Estimate) -> Miss:
     """The solver's own, unless the path had lost all its digits before it met that obstacle."""
+    if estimate.impulse:
+        return estimate.impulse
     miss, trajectory = outcome.miss or outcome.trajectory.miss, outcome.trajectory
     windowed = settings.optimiser.name == "gauss_newton"
     early = np.ptp(estimate.valid) < 0.9 * np.ptp(trajectory.time)
