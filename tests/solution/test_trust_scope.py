@@ -182,3 +182,42 @@ def test_lyapunov_exponents_go_through_bounces():
     problem, trajectory = solved(BALL)
     expected = 2 * len(trajectory.marks) * np.log(0.8) / 4.5
     assert spectrum(problem, trajectory).sum() == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("equations", "initial", "expected"),
+    [
+        (["x' = -3*x", "z = x^2"], {"x": 1, "z": 0}, [-3]),
+        (["x' = -z^3", "z^3 = 3*x"], {"x": 1, "z": 1}, [-3]),
+        (["x' = z - x", "y' = -z - 3*y", "x = y"], {"x": 1, "y": 1, "z": 0}, [-2]),
+        (["x' = z", "x = sin(t)"], {"x": 0, "z": 0}, []),
+    ],
+)
+def test_algebraic_equations_add_no_lyapunov_exponent(equations, initial, expected):
+    problem = {"equations": equations, "initial": initial, "time": [0, 4]}
+    np.testing.assert_allclose(spectrum(*solved(problem)), expected, atol=1e-8)
+
+
+def test_lyapunov_exponents_of_a_damped_rod_are_those_of_its_angle():
+    rod = {
+        "lagrangian": "(x'^2 + y'^2)/2 - 2*y",
+        "forces": {"x": "-c*x'", "y": "-c*y'"},
+        "constraints": {"T": "x^2 + y^2 = 1"},
+        "parameters": {"c": 3},
+        "initial": {"x": 0.6, "y": -0.8, "x'": 0, "y'": 0},
+        "time": [0, 60],
+    }
+    exponents = spectrum(*solved(rod))
+    np.testing.assert_allclose(exponents, [-1, -2], atol=0.05)  # the roots of s² + 3s + 2
+    assert exponents.sum() == pytest.approx(-3, abs=1e-8)
+    many = neural_ivp.solve_many(rod, {"c": [3, 4.5]}, reference="none")
+    np.testing.assert_allclose(many.lyapunov(), [-1, -0.5], atol=0.05)
+
+
+def test_a_counter_of_events_has_no_lyapunov_exponent():
+    def passes(t, y):
+        return np.sin(t + 1)
+
+    passes.terminal = 3
+    result = neural_ivp.solve_ivp(lambda t, y: -y, (0, 20), [1.0], events=passes)
+    np.testing.assert_allclose(result.solution.lyapunov(), [-1], atol=1e-8)

@@ -12,6 +12,7 @@ from neural_ivp.analysis.path import Path
 from neural_ivp.analysis.saltation import Handover, linearise_junctions
 from neural_ivp.analysis.sweep import Sweep
 from neural_ivp.analysis.switching import with_branches
+from neural_ivp.analysis.tangents import Tangents
 from neural_ivp.networks.bundle import Bundle
 from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Dynamics, Problem
@@ -25,7 +26,7 @@ def spectrum(problem: Problem, trajectory: Trajectory) -> Array:
     """The mean rates at which deviations grow, away from the initial time. Largest first.
 
     The run forwards counts, if there is one. A direction that a reset or sliding removes gives −inf
-    or a very negative rate.
+    or a very negative rate. There is one for each direction that `Tangents` leaves free.
     """
     path, size = with_branches(Path.of(problem, trajectory)), len(problem.initial)
     if size > _MOST_COMPONENTS:
@@ -33,8 +34,9 @@ def spectrum(problem: Problem, trajectory: Trajectory) -> Array:
             f"lyapunov: the spectrum's cost is cubic in the state, which may have "
             f"{_MOST_COMPONENTS} components but has {size}."
         )
-    frame, growth, duration = np.eye(size), np.zeros(size), 0.0
-    for block, transfers in _transfers(path, every_mode=True):
+    tangents = Tangents(path)
+    frame, growth, duration = np.eye(tangents.size), np.zeros(tangents.size), 0.0
+    for block, transfers in _transfers(path, tangents, every_mode=True):
         own = block.run == path.run[0]
         if block.unresolved[own].any():
             t = block.times[block.unresolved.argmax(), 0] + trajectory.origin
@@ -55,11 +57,11 @@ def largest_exponents(
 ) -> Array:
     """Each member's largest exponent, from one deviation. NaN where it can't be resolved."""
     path = Path.of_many(problem, dynamics, initial, bundle)
-    runs, size = 2 * len(bundle), len(initial)
-    direction = np.random.default_rng(0).standard_normal(size)
+    runs, tangents = 2 * len(bundle), Tangents(path)
+    direction = np.random.default_rng(0).standard_normal(tangents.size)
     deviations = np.tile(direction / np.linalg.norm(direction), (runs, 1))
     growth, duration = np.zeros((2, runs))
-    for block, transfers in _transfers(path, every_mode=False):
+    for block, transfers in _transfers(path, tangents, every_mode=False):
         opens = np.flatnonzero(np.diff(block.run, prepend=-1))
         lengths = np.diff(opens, append=len(block))
         for rank in range(lengths.max()):
@@ -75,7 +77,7 @@ def largest_exponents(
     return np.where(duration[::2] > 0, forward, backward)
 
 
-def _transfers(path: Path, every_mode: bool) -> Iterator[tuple[Block, Array]]:
+def _transfers(path: Path, tangents: Tangents, every_mode: bool) -> Iterator[tuple[Block, Array]]:
     sweep, crossings = Sweep(path, len(path.initial)), linearise_junctions(path)
     for block in sweep:
         if every_mode:
@@ -83,4 +85,5 @@ def _transfers(path: Path, every_mode: bool) -> Iterator[tuple[Block, Array]]:
                 continue
             block.unresolved |= block.reach > 2 * _MOST_DECAY
         handover = Handover(block, crossings, block.opens_run)
-        yield block, Propagators(block, handover, 1e-11 if every_mode else 1e-9).transfers()
+        transfers = Propagators(block, handover, 1e-11 if every_mode else 1e-9).transfers()
+        yield block, tangents.restrict(block, transfers)
