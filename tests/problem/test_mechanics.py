@@ -155,6 +155,23 @@ def test_mistake_in_a_constrained_lagrangian(keys, words):
     assert words in refusal(**ROD | keys)
 
 
+@pytest.mark.parametrize(
+    ("equation", "guess", "words"),
+    [
+        ("z^2 = x", 0, "no solution for z near the guess"),
+        ("z^2 = x - 1", 0, "don't determine the algebraic z"),
+        ("z*(x - 1) = 1", 1, "don't determine the algebraic z"),
+        ("z = sqrt(x - 2)", 1, "no finite value for z at"),
+        ("floor(z) = x", 1, "on z only through steps"),
+        ("x = 1", 1, "z is in none of them"),
+        ("z = z", 1, "has no coordinate"),
+        ("z^3 + z = sign(x - 2)", 1, "is not solved for z"),
+    ],
+)
+def test_mistake_in_an_algebraic_equation(equation, guess, words):
+    assert words in refusal(["x' = -x", equation], initial={"x": 1, "z": guess})
+
+
 def test_index_above_three_is_refused():
     initial = {"x": 0, "x'": 0, "x''": 0, "z": 0}
     assert "index 4" in refusal(["x''' = z", "x = t^4"], initial=initial)

@@ -1,13 +1,15 @@
 """`converged` is never false, the estimate follows the true error, and a miss has its cause."""
 
 from decimal import Decimal, localcontext
-from functools import cache
+from functools import cache, partial
 from operator import mul
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
+from scipy.special import j1, sici, spherical_jn
+from scipy.stats import poisson
 
 import neural_ivp
 from neural_ivp.analysis.accuracy import relative_error, valid_times
@@ -198,3 +200,85 @@ def test_valid_until_is_the_last_time_within_tolerance_not_the_first_miss():
     assert relative_error(errors, sizes) == 0.45
     assert valid_times(times, 0.0, errors, sizes, 0.01) == (0, 4)
     assert relative_error(errors, 0 * sizes) == 90  # absolute where the truth stays zero
+
+
+def chain(t):
+    return poisson.pmf(np.arange(40), t[:, None])
+
+
+def versine(t):
+    return (sici(t)[0] - t / 2 * np.sinc(t / 2 / np.pi) ** 2)[:, None]
+
+
+def tank(t):
+    return np.maximum(1 - t / 2, 0)[:, None] ** 2
+
+
+@pytest.mark.parametrize(
+    ("equation", "start", "end", "keys", "exact"),
+    [
+        ("x' = w[:-1] - x", "[1, *zeros(39)]", 30, {"let": {"w": "[0, *x]"}}, chain),
+        ("x' = (1 - cos(t))/t^2", 0, 10, {}, versine),
+        ("x' = -sqrt(x)", 1, 2, {}, tank),
+        ("x' = -sqrt(max(x, 0))", 1, 3, {}, tank),
+        ("x' = -sqrt(x)", 1, 3, {"stop": "x <= 0"}, tank),
+    ],
+    ids=["lattice", "0/0 that cancels", "tank", "tank that stays empty", "tank with a stop"],
+)
+def test_reference_copes_with_zeros(equation, start, end, keys, exact):
+    problem = {"equations": [equation], "initial": {"x": start}, "time": [0, end], **keys}
+    solution = neural_ivp.solve(problem)
+    assert solution.status == "converged"
+    assert solution.reference_error < 1e-11
+    t = np.linspace(*solution.time, 200)
+    assert error(solution(t), exact(t)) < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("equations", "initial", "exact"),
+    [
+        (["y'' + y'/t + (1 - 1/t^2)*y = 0"], {"y": 0, "y'": 0.5}, j1),
+        (["y' = v", "v' + v/t + (1 - 1/t^2)*y = 0"], {"y": 0, "v": 0.5}, j1),
+        (["t^2*y'' + 2*t*y' + (t^2 - 2)*y = 0"], {"y": 0, "y'": 1 / 3}, partial(spherical_jn, 1)),
+    ],
+)
+def test_solution_that_rises_from_a_singular_start(equations, initial, exact):
+    solution, t = solve(equations, initial, [0, 10], reference="auto"), np.linspace(0, 10, 200)
+    assert solution.status == "converged"
+    assert error(solution(t)[:, 0], exact(t)) < 1e-10
+
+
+def test_a_cell_on_the_node_of_a_mode_counts_as_zero():
+    heat = {
+        "equations": ["u' = 400*(w[2:] - 2*u + w[:-2])"],
+        "let": {"w": "[0, *u, 0]"},
+        "initial": {"u": "sin(2*pi*linspace(0, 1, 21)[1:-1])"},
+        "time": [0, 0.1],
+    }
+    solution = neural_ivp.solve(heat)
+    assert solution.status == "converged"
+    exact = np.sin(np.pi * np.arange(1, 20) / 10) * np.exp(-160 * np.sin(np.pi / 20) ** 2)
+    np.testing.assert_allclose(solution([0.1])[0], exact, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("equations", "initial", "end", "words"),
+    [
+        (["x'' = 1000*(1 - x^2)*x' - x"], {"x": 2, "x'": 0}, 1000, "shift in time"),
+        (
+            ["a' = b - 2*a", "b' = a - 2*b + c", "c' = b - 2*c"],
+            {"a": 1, "b": "sin(pi)", "c": -1},
+            1,
+            "b stays so small",
+        ),
+    ],
+)
+def test_rounding_that_does_not_grow_is_not_chaos(equations, initial, end, words):
+    solution = solve(equations, initial, [0, end], tolerance=1e-10)
+    assert solution.cause == "rounding"
+    assert words in solution.message
+
+
+def test_a_network_under_a_steady_force_has_not_collapsed():
+    solution = solve(["x'' = -1"], {"x": 1, "x'": 0}, [0, 5], optimiser="adam", epochs=3)
+    assert solution.cause == "epochs"

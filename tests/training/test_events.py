@@ -93,6 +93,23 @@ def test_a_stop_that_never_comes_ends_the_run(equation):
     assert solution.cause == "no_stop"
 
 
+def test_the_reference_covers_only_the_start_of_a_run_with_no_stop():
+    problem = {"equations": ["x'' = -x"], "initial": {"x": 1, "x'": 0}, "time": [0, "inf"]}
+    solution = neural_ivp.solve(problem | {"stop": "x < -2"})
+    assert solution.cause == "no_stop"
+    assert solution.reference_error < 1e-10
+    assert 10 < solution.valid_until < solution.time[1] / 10
+
+
+@pytest.mark.parametrize("stop", [{"when": "t > 500"}, {"at": 500}])
+def test_a_stop_by_the_clock_is_waited_for(stop, monkeypatch):
+    for module in ("march", "endings"):
+        monkeypatch.setattr(f"neural_ivp.solvers.windows.{module}.REVIEW_EVERY", 20)
+    events = {"end": stop | {"stop": True}}
+    solution = solve("x'' = -x", {"x": 1, "x'": 0}, [0, "inf"], events=events)
+    assert (solution.status, solution.time[1]) == ("converged", 500)
+
+
 def test_a_stuck_block_slips_when_the_push_beats_the_friction():
     solution = solve("x'' = t/2 - sign(x')", {"x": 0, "x'": 0}, [0, 5])
     t = np.linspace(0, 5, 200)

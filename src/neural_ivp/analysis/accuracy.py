@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from neural_ivp._arrays import Array
+from neural_ivp._arrays import Array, Mask
 from neural_ivp.problem import Problem
 
 NOTHING = 1e-290  # an error below this is only float64's underflow
+_BESIDE_LARGEST = 1e-14  # of an array's largest element: the rounding of a formula for them all
 
 
 def coordinate_sizes(problem: Problem, positions: Array) -> Array:
@@ -15,6 +16,16 @@ def coordinate_sizes(problem: Problem, positions: Array) -> Array:
         real, imaginary = np.transpose(problem.complex_pairs)
         sizes[real] = sizes[imaginary] = np.hypot(sizes[real], sizes[imaginary])
     return sizes
+
+
+def starts_at_zero(problem: Problem, initial: Array) -> Mask:
+    """Which of (visible coordinates, members) do. In an array, so does a value like sin(π)."""
+    sizes = np.abs(initial[: problem.visible])
+    zero = sizes == 0
+    for _, elements in problem.arrays.values():
+        own = [index for index in elements if index < problem.visible]
+        zero[own] = sizes[own] <= _BESIDE_LARGEST * sizes[own].max(axis=0, initial=0.0)
+    return np.asarray(zero)
 
 
 def relative_error(errors: Array, sizes: Array, floors: Array | None = None) -> float:

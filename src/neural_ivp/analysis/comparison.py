@@ -7,7 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from neural_ivp._arrays import Array, Mask
-from neural_ivp.analysis.accuracy import coordinate_sizes, relative_error, valid_times
+from neural_ivp.analysis.accuracy import (
+    coordinate_sizes,
+    relative_error,
+    starts_at_zero,
+    valid_times,
+)
 from neural_ivp.analysis.estimate import Estimate
 from neural_ivp.analysis.path import Path
 from neural_ivp.analysis.reference import Reference, rk4, two_point
@@ -17,7 +22,9 @@ from neural_ivp.problem import Problem
 
 _MOST_RK4_STEPS = 2**16
 _SAMPLES, _MOST_SAMPLES = 2048, 2**15  # in all, unless that leaves too few or too many a window
+_UNSTOPPED = 32  # windows that are compared of a run whose stop never came, and so has missed
 _ZERO = 1e-13  # of what drives a coordinate: the reference can't tell less from zero
+_ROUGH_ZERO = 1e-9  # and its noise at the edge of stability, allowed where the estimate finds rest
 
 
 @dataclass(frozen=True)
@@ -39,20 +46,26 @@ def compare(
     The estimate only says when that is worth doing. If its bound is local, the reference covers
     the times that are globally valid, and must agree as far as it can be relied on itself.
     """
-    contest = _Contest(problem, trajectory, tolerance, estimate.valid if estimate.local else None)
+    time = estimate.valid if estimate.local else None
+    if trajectory.miss and trajectory.miss.cause == "no_stop":
+        edges, (low, high) = trajectory.edges, time or trajectory.time
+        last = np.searchsorted(edges, problem.initial_time) + _UNSTOPPED
+        time = low, min(high, float(edges[min(last, len(edges) - 1)]))
+    contest = _Contest(problem, trajectory, tolerance, time)
     # A difference above this is more than the estimate explains, so the reference is in doubt.
     expected = min(tolerance, max(10 * estimate.bound, 0.01 * tolerance))
     comparisons: list[Comparison] = []
     previous: Array | None = None
     for reference in contest.references(kind):
         true, errors = contest.measure(reference)
-        sizes, floors = coordinate_sizes(problem, true), contest.floors(true)
+        sizes, floors = coordinate_sizes(problem, true), contest.floors(true, estimate)
         reached = counted = np.isfinite(true).all(axis=0)
         reliable, exact = None, False
         if previous is not None:
             # Halving RK4's step leaves a sixteenth of its error; a tenth allows a margin.
             own = (true - previous) * (0.1 if kind == "rk4" else 1.0)
-            reliable = contest.absolute(contest.valid(own, sizes, floors))
+            agreed = contest.valid(own, sizes, floors)
+            reliable = None if agreed == contest.time else contest.absolute(agreed)
             exact = relative_error(own, sizes, floors) <= 0.03 * tolerance
             if estimate.local:
                 low, high = contest.valid(30 * own, sizes, floors)
@@ -160,11 +173,12 @@ class _Contest:
                     astray |= (times - t) * (t - start) >= 0
         return aligned, astray
 
-    def floors(self, true: Array) -> Array:
+    def floors(self, true: Array, estimate: Estimate) -> Array:
         """What to measure against where the formulas, or the reference itself, show a zero."""
         visible, start = len(true), self.problem.initial_time
         drives = self.survey.sizes[:visible].max(axis=1, keepdims=True)
-        faint = (np.abs(true) <= _ZERO * drives) & (self.path.initial[:visible] == 0)
+        zero = np.where(estimate.resting.all(axis=1, keepdims=True), _ROUGH_ZERO, _ZERO)
+        faint = (np.abs(true) <= zero * drives) & starts_at_zero(self.problem, self.path.initial)
         for side in (np.flatnonzero(self.times < start)[::-1], np.flatnonzero(self.times >= start)):
             faint[:, side] = np.logical_and.accumulate(faint[:, side], axis=1)
         floors = np.where(faint, drives, 0.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
-from neural_ivp.analysis.accuracy import NOTHING, coordinate_sizes, ratio
+from neural_ivp.analysis.accuracy import NOTHING, coordinate_sizes, ratio, running_error
 from neural_ivp.analysis.coupling import Coupling
 from neural_ivp.analysis.estimate import Estimate
 from neural_ivp.networks.trajectory import Trajectory
@@ -13,6 +13,8 @@ from neural_ivp.problem import Problem
 _EPSILON = float(np.finfo(np.float64).eps)
 _SAMPLES = 512
 _DEEP = 1e-45  # of a peak: an error this small has followed its coordinate down
+_DOUBLING = 30.0  # the growth of an error that no drift explains, while the time doubles
+_FAINT = 1e-6
 _DOMINANT = 100.0  # times the rounding that any formula for the same force would have
 
 
@@ -59,7 +61,8 @@ def diagnose(
             f"The path meets a switch or an event so slowly at {problem.variable} = {t:.8g} that "
             "float64 can't time it within the tolerance. Ask for a larger tolerance.",
         )
-    if estimate.rounding > max(1e-11, 1e-3 * tolerance) and not estimate.local:
+    magnified = estimate.rounding > max(1e-11, 1e-3 * tolerance) and not estimate.local
+    if magnified and _grows_exponentially(problem, estimate):
         statistics = "; for statistics, verdict=local judges each window by itself"
         return Miss(
             "chaos",
@@ -67,6 +70,8 @@ def diagnose(
             "rounding errors past the tolerance. Shorten the interval, or ask for a larger "
             f"tolerance{statistics if problem.task == 'initial' else ''}.",
         )
+    if magnified:
+        return _without_chaos(problem, estimate)
     if tolerance < 1e3 * estimate.rounding or tolerance < 1e-13:
         return Miss(
             "rounding",
@@ -74,6 +79,49 @@ def diagnose(
         )
     return Miss(
         "unresolved", "Stricter windows didn't help. Try a wider network, or a larger tolerance."
+    )
+
+
+def _grows_exponentially(problem: Problem, estimate: Estimate) -> bool:
+    """Whether the rounding errors outgrow a low power of the time, in some doubling of that.
+
+    They count against the way that a coordinate could have gone by then. So a steep front, which
+    turns a slight shift in time into a large error, shows no growth.
+    """
+    start = problem.initial_time
+    for sign, end in zip((-1, 1), estimate.valid, strict=True):
+        own = np.flatnonzero(sign * (estimate.times - start) > 0)[::sign]
+        if end == start or len(own) < 2:
+            continue
+        elapsed, positions = np.abs(estimate.times[own] - start), estimate.positions[:, own]
+        steps = np.diff(elapsed, prepend=elapsed[0])
+        moves = np.abs(np.diff(positions, prepend=positions[:, :1]))
+        speeds = np.where(steps > 1e-13 * elapsed, moves / steps, 0.0)
+        sizes = np.maximum(coordinate_sizes(problem, positions), estimate.floors)
+        ways = np.maximum.accumulate(sizes + elapsed * speeds, axis=1)
+        growth = running_error(estimate.roundings[:, own], ways, estimate.floors).clip(1e-15)
+        earlier = growth[np.searchsorted(elapsed, elapsed / 2)]
+        if (growth > _DOUBLING * earlier)[elapsed > abs(end - start) / 8].any():
+            return True
+    return False
+
+
+def _without_chaos(problem: Problem, estimate: Estimate) -> Miss:
+    peaks = coordinate_sizes(problem, estimate.positions).max(axis=1)
+    shares = ratio(estimate.errors.max(axis=1), np.maximum(peaks, estimate.floors[:, 0]))
+    if peaks[worst := int(shares.argmax())] < _FAINT * peaks.max() and shares[worst] > _FAINT:
+        return Miss(
+            "rounding",
+            f"{problem.coordinates[worst]} stays so small beside the other coordinates that it has "
+            "too few digits of its own, and the tolerance is relative to each one's largest "
+            "value. If it should stay zero, start it at exactly 0; if nothing reaches it, leave "
+            "it out.",
+        )
+    return Miss(
+        "rounding",
+        "Rounding errors add up past the tolerance, most of all where the solution changes fast, "
+        "since there a slight shift in time is a large error. Shorten the interval, or ask for a "
+        "larger tolerance.",
     )
 
 

@@ -13,6 +13,7 @@ from neural_ivp.analysis.accuracy import (
     coordinate_sizes,
     ratio,
     running_error,
+    starts_at_zero,
     valid_times,
 )
 from neural_ivp.analysis.error_equation import QUICK, THOROUGH, Care, trace_error
@@ -36,6 +37,7 @@ class Estimate:
     positions: Array  # the networks'
     corrected: Array  # the networks' plus the estimated error
     errors: Array  # absolute, with the rounding
+    roundings: Array  # that part of them
     resting: Mask  # where the true value is zero, as far as float64 can tell
     floors: Array  # (visible coordinates, 1): what the error of one that rests is measured against
     error: float
@@ -195,9 +197,13 @@ class _Judged:
 
         Its error is then measured against the size that its force's terms would give it.
         """
-        trace, initial = self.trace, self.path.initial[: len(self.bounds), self.members]
-        candidates = (initial == 0) & ~self.proved
-        if trace.drives is None or not candidates.any():
+        trace, path = self.trace, self.path
+        if trace.drives is None:
+            return None
+        initial = np.abs(path.initial[: len(self.bounds), self.members])
+        candidates = starts_at_zero(path.problem, initial) & ~self.proved
+        candidates &= (initial == 0) | (initial <= 1e-13 * self._largest(trace.drives))
+        if not candidates.any():
             return None
         # A doubt covers its whole panel, so it would pass the start of a real rise off as rest.
         doubt = np.minimum(2 * trace.doubt, 20 * trace.rounding)
@@ -209,6 +215,7 @@ class _Judged:
             for side in self._sides(self.starts[place], ends[place]):
                 drives = np.maximum.accumulate(trace.drives[rows, side], axis=1)
                 allowed = np.maximum.accumulate(noise[rows, side], axis=1) + 10 * _EPSILON * drives
+                allowed += 2 * initial[rows, place]
                 faint = (np.abs(self.corrected[rows, side]) <= allowed) & (allowed < np.inf)
                 resting[rows, side] = faint = np.logical_and.accumulate(faint, axis=1)
                 self.least[rows, side] = np.where(faint, 0.0, self.least[rows, side])
@@ -285,6 +292,7 @@ class _Judged:
             positions=trace.positions[:, order],
             corrected=self.corrected[:, order],
             errors=(np.abs(trace.error) + trace.rounding)[:, order],
+            roundings=trace.rounding[:, order],
             resting=(resting if self.resting is None else resting | self.resting)[:, order],
             floors=self.floors,
             error=float(self.error[0]),

@@ -2,18 +2,18 @@
 
 import math
 import warnings
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.integrate import BDF, DOP853, LSODA, Radau
-from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import spsolve
+from scipy.sparse import csc_array
 
 from neural_ivp._arrays import Array
+from neural_ivp.analysis.leap import leap
 from neural_ivp.analysis.reference import Piece, Reference
 from neural_ivp.analysis.survey import Survey
-from neural_ivp.analysis.watch import GaveUp, Watch
+from neural_ivp.analysis.watch import Crossing, GaveUp, Watch
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 
@@ -22,7 +22,7 @@ SPENT = "used up its budget of steps"
 
 _METHODS = {"BDF": BDF, "DOP853": DOP853, "LSODA": LSODA, "Radau": Radau}
 _EVALUATIONS, _EVALUATIONS_PER_WINDOW = 300_000, 6000  # of the force: the budget
-_HOP = 1e-9  # of a stretch: the implicit step away from a point at which the force has no value
+_ACROSS = 1e4  # roundings of the time: how near a switch must be for steps that fail to cross it
 
 
 def adaptive(
@@ -58,6 +58,7 @@ class _Integration:
         self.watch = watch = Watch(problem, math.copysign(1.0, end - t), self.jumps)
         self._force = np.full(len(problem.orders), np.nan)
         self._step: float | None = None
+        self._lenient = False
         y = watch.arrive(t, np.array(problem.initial))
         for stop, atol in self.survey.stretches(t, end, self.rtol):
             while (stop - t) * watch.direction > 0 and not watch.stopped:
@@ -66,8 +67,10 @@ class _Integration:
     def _advance(self, t: float, y: Array, stop: float, atol: Array) -> tuple[float, Array]:
         """Integrate until `stop`, or until a switch is crossed."""
         watch = self.watch
-        if not np.isfinite(self.dynamics.kernel(t, y, watch.branches)).all():
-            t, y = self._hop(t, y, t + _HOP * (stop - t))
+        if self._lenient:
+            atol = np.maximum(atol, 0.03 * self.rtol * self.survey.sizes.max(axis=1))
+        elif self._is_singular(t, y, stop, atol):
+            return self._leap(t, y, stop, atol)
         options: dict[str, Any] = {"rtol": self.rtol, "atol": atol}
         if self.name != "DOP853":
             options["jac"] = self._jacobian if len(y) > MOST_DENSE else self._dense_jacobian
@@ -77,42 +80,77 @@ class _Integration:
         while solver.status == "running":
             solver.step()
             if solver.status == "failed" or solver.t == t or not np.isfinite(solver.y).all():
-                raise GaveUp("could make no step short enough")
-            dense, self._step = solver.dense_output(), getattr(solver, "h_abs", None)
-            crossing = watch.first_crossing(dense, t, solver.t)
-            reached = solver.t if crossing is None else crossing.time
-            if reached != t:
-                self.pieces.append((min(t, reached), max(t, reached), dense))
-            if crossing is not None:
-                return reached, watch.cross(crossing, y if reached == t else dense(reached))
-            t, y = reached, solver.y
+                return self._recover(t, y)
+            self._step = getattr(solver, "h_abs", None)
+            if crossed := self._keep(solver.dense_output(), t, y, solver.t):
+                return crossed
+            t, y = solver.t, solver.y
         return t, watch.arrive(t, y)
 
-    def _hop(self, t: float, y: Array, later: float) -> tuple[float, Array]:
-        """One step of Euler's implicit method, which never evaluates the force at its start."""
-        h, new = later - t, y
-        for _ in range(3):
-            matrix = eye_array(len(y), format="csc") - h * self._jacobian(later, new)
-            new = new + spsolve(matrix, y + h * self._rate(later, new) - new)
-        if not np.isfinite(new).all():
-            raise GaveUp("met a force that is not finite")
-        self.pieces.append(
-            (min(t, later), max(t, later), partial(_line, t, y, (new - y) / (h or 1)))
-        )
-        self._step = abs(h)
-        return later, new
+    def _keep(
+        self, dense: Callable[[Any], Array], t: float, y: Array, end: float
+    ) -> tuple[float, Array] | None:
+        """Keep a step as far as its first switch, if it has one, and then return what follows."""
+        crossing = self.watch.first_crossing(dense, t, end)
+        reached = end if crossing is None else crossing.time
+        if reached != t:
+            self.pieces.append((min(t, reached), max(t, reached), dense))
+        if crossing is None:
+            return None
+        return reached, self.watch.cross(crossing, y if reached == t else dense(reached))
+
+    def _is_singular(self, t: float, y: Array, stop: float, atol: Array) -> bool:
+        """Whether the force has no value here, or at the start too few digits for short steps."""
+        dynamics, branches = self.dynamics, self.watch.branches
+        if not np.isfinite(dynamics.kernel(t, y, branches)).all():
+            return True
+        if t != self.problem.initial_time or dynamics.is_polynomial:
+            return False
+        noise = self._rounding(np.array([t]), y[:, None])[:, 0] * abs(stop - t)
+        return bool((noise > 1e6 * (atol + self.rtol * np.abs(y))).any())
+
+    def _leap(self, t: float, y: Array, stop: float, atol: Array) -> tuple[float, Array]:
+        step = leap(self._rate, self._jacobian, self._rounding, (t, y), stop, (self.rtol, atol))
+        if step is None:
+            return self._recover(t, y, "met a force that is not finite")
+        self._step = abs(step.end - t)
+        crossed = self._keep(step, t, y, step.end)
+        return crossed or (step.end, self.watch.arrive(step.end, step.states[:, -1]))
+
+    def _recover(
+        self, t: float, y: Array, failure: str = "could make no step short enough"
+    ) -> tuple[float, Array]:
+        """Steps can only creep up to where the force ends, as −√h does at h = 0.
+
+        Cross a switch that lies there. Failing that, ask only for the digits of each peak.
+        """
+        watch, self._step = self.watch, None
+        if watch.branches is not None:
+            h = watch.direction * _ACROSS * math.ulp(t)
+            ahead = self.dynamics.switches(t + h, y + h * self._rate(t, y), watch.branches)
+            lower, upper = self.dynamics.bounds(watch.branches)
+            if (leaving := (ahead < lower) | (ahead > upper)).any():
+                return t, watch.cross(Crossing(t, leaving, ahead > upper), y)
+        if self._lenient:
+            raise GaveUp(failure)
+        self._lenient = True
+        return t, y
 
     def _rate(self, t: float, y: Array) -> Array:
         self.budget -= 1
         if self.budget < 0:
             raise GaveUp(SPENT)
         force = self.dynamics.kernel(t, y, self.watch.branches)
-        if self.watch.branches is not None:
+        if self.watch.branches is not None or self._lenient:
             # A branch such as x^1.5 ends at its switch, which a step must cross to find it.
             if not math.isfinite(force.sum()):
                 force = np.where(np.isnan(force), self._force, force)
             self._force = force
         return np.asarray(self.layout.rate(y, force) if len(self.layout.second) else force)
+
+    def _rounding(self, t: Array, y: Array) -> Array:
+        noise = self.dynamics.rounding(t, y, self.watch.branches, inputs=False)
+        return np.asarray(self.layout.rate(np.zeros_like(y), np.nan_to_num(noise, posinf=0.0)))
 
     def _entries(self, t: float, y: Array) -> tuple[Array, tuple[np.ndarray, np.ndarray]]:
         layout, (rows, columns) = self.layout, self.dynamics.pattern
@@ -130,7 +168,3 @@ class _Integration:
         (values, places), matrix = self._entries(t, y), np.zeros((len(y), len(y)))
         matrix[places] = values
         return matrix
-
-
-def _line(start: float, state: Array, slope: Array, t: Array) -> Array:
-    return np.asarray(state[:, None] + np.outer(slope, t - start))

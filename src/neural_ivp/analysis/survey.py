@@ -62,8 +62,9 @@ class Survey:
 
         No one absolute tolerance suits a component that falls by many orders and grows back.
         """
-        atol = 0.03 * (rtol * self.sizes + self.noise) + 1e-300
+        atol = 0.03 * (rtol * self.sizes + self.noise)
         own = np.flatnonzero(self.backward == (end < start))
+        atol[:, own] = _without_zeros(atol[:, own]) + 1e-300
         own = own[: 1 + np.count_nonzero((end - self.ends[own]) * (end - start) > 0)]
         stretches = [(float(self.ends[own[0]]), atol[:, own[0]])]
         for panel in own[1:]:
@@ -77,3 +78,18 @@ class Survey:
                 stretches[-1] = stop, np.minimum(least, here)
         stretches[-1] = end, stretches[-1][1]
         return stretches
+
+
+def _without_zeros(atol: Array) -> Array:
+    """The networks hold at zero what a wave has yet to reach, but an integrator doesn't.
+
+    Such a component takes the next tolerance that it has, or else the least of the others'.
+    """
+    if atol.all():
+        return atol
+    count = atol.shape[1]
+    least = np.nan_to_num(np.where(atol > 0, atol, np.inf).min(axis=0), posinf=0.0)
+    places = np.where(atol > 0, np.arange(count), count)
+    following = np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1]
+    filled = np.take_along_axis(atol, following.clip(max=count - 1), axis=1)
+    return np.where(following < count, filled, least)

@@ -22,6 +22,13 @@ def check_mass_matrix(key: str, equations: Equations, start: Mapping[Variable, f
     for block in equations.blocks:
         mass = [float(next(entries)) for _ in block.mass]
         if mass == [0.0] or (len(mass) > 1 and _is_singular(mass)):
+            own = (q._replace(order=0) for q in block.unknowns if q.name in equations.algebraic)
+            if algebraic := list(own):
+                raise InputError(
+                    f"{key}: they are singular at the initial values, and don't determine the "
+                    f"algebraic {listing(algebraic)}. Check for a zero coefficient, a multiple "
+                    "root or dependent equations."
+                )
             raise InputError(
                 f"{key}: the mass matrix is singular at the initial values, so "
                 f"{listing(block.unknowns)} can't be solved for. Check for a zero mass or "
@@ -42,7 +49,7 @@ def _is_singular(entries: list[float]) -> bool:
 
 def check_force(key: str, equations: Equations, force: NDArray) -> None:
     undefined = [
-        q._replace(order=q.order + order)
+        q if q.name in equations.algebraic else q._replace(order=q.order + order)
         for q, order, f in zip(equations.state, equations.orders, force, strict=False)
         if not np.isfinite(f)
     ]

@@ -95,7 +95,13 @@ def consistent_start(dynamics: Dynamics, equations: Equations, t: float, given: 
         surface = _Surface(dynamics, equations, stage, t)
         y = surface.project(y, surface.guesses)
         if (broken := surface.broken(y, given)).any():
-            origin = stage.invariants[broken.argmax()].origin
+            node, origin = stage.invariants[broken.argmax()]
+            if guesses := [q for q in stage.guesses if q in node.symbols]:
+                raise InputError(
+                    f"{origin} has no solution for {listing(guesses)} near the guess under "
+                    "initial. Give a better guess, or check that the other initial values leave "
+                    "it a root."
+                )
             fault, y = fault or origin, surface.nearest(y)
             if surface.broken(y, given).any():
                 raise InputError(

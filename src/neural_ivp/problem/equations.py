@@ -11,7 +11,7 @@ from neural_ivp.expressions.formulas import Scope
 from neural_ivp.expressions.graph import Node, Variable, symbol, symbols_of, walk
 from neural_ivp.expressions.syntax import dotted, primed, stem, suffixed
 from neural_ivp.problem.events import Reaction, read_reactions
-from neural_ivp.problem.isolate import Block, Residual
+from neural_ivp.problem.isolate import Block, Residual, listing
 from neural_ivp.problem.mechanics import read_hamiltonian, read_lagrangian
 from neural_ivp.problem.model import Model
 from neural_ivp.problem.motion import Motion
@@ -114,11 +114,13 @@ def _differentiated(model: Model, stated: Stated, equations: Equations) -> list[
     primed = primed_in(stated.scope, dict(model.let), texts)
     nodes = zip(equations.motion.in_state(list(primed)), primed.values(), strict=True)
     faults = [(node, f"{model.key}: {name} jumps and is differentiated") for node, name in nodes]
-    faults += [
-        (node, f"{origin} has to be differentiated, but has a jump or a corner")
-        for stage in equations.stages
-        for node, origin in stage.invariants
-    ]
+    for stage in equations.stages:
+        for node, origin in stage.invariants:
+            guesses = [q for q in stage.guesses if q in node.symbols]
+            why = f"is not solved for {listing(guesses)}, so it " if guesses else ""
+            faults.append(
+                (node, f"{origin} {why}has to be differentiated, but has a jump or a corner")
+            )
     faults += [
         (node, f"{model.key}: the algebraic {q.name} jumps and is differentiated")
         for q, node in equations.explicit.items()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from neural_ivp import _limits as limits
 from neural_ivp._errors import InputError
-from neural_ivp.expressions.calculus import time_derivatives
+from neural_ivp.expressions.calculus import jacobian, time_derivatives
 from neural_ivp.expressions.graph import Node, Variable, symbol
 from neural_ivp.expressions.substitution import substitute_all
 from neural_ivp.problem.isolate import Block, NonlinearError, Residual, isolate, listing
@@ -90,8 +90,16 @@ def _check_structure(
     variables: Sequence[Variable],
     sigma: Sequence[Mapping[int, int]],
 ) -> None:
+    for residual, row in zip(residuals, sigma, strict=True):
+        if not row:
+            raise InputError(f"{residual.origin} has no coordinate in it, or it cancels.")
     owner = match(sigma)
     if free := [variable for j, variable in enumerate(variables) if j not in owner]:
+        if absent := [q for j, q in enumerate(variables) if not any(j in row for row in sigma)]:
+            raise InputError(
+                f"{key}: {listing(absent)} is in none of them, or cancels. Give each coordinate "
+                "its own, or move one that is constant from initial to parameters."
+            )
         raise InputError(
             f"{key}: two equations say the same thing, and none is left for {listing(free)}. Give "
             "each coordinate its own, or move one that is constant from initial to parameters."
@@ -137,6 +145,13 @@ def _reduce(
             stages.append(Stage(invariants, tuple(held.values()), guesses))
     result = isolate(key, rows, unknowns)
     if result is None:
+        slopes = jacobian([row.node for row in rows], unknowns)
+        if flat := [q for q in unknowns if not any(q in row for row in slopes)]:
+            names = listing([q._replace(order=0) for q in flat])
+            raise InputError(
+                f"{key}: they depend on {names} only through steps, such as floor or sign, and so "
+                "don't determine it. Write it alone on the left of its equation."
+            )
         raise InputError(
             f"{key}: the constraints can't be solved. Use one to eliminate a coordinate."
         )

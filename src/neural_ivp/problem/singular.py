@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neural_ivp._arrays import Array
+from neural_ivp._arrays import Array, Mask
 from neural_ivp._errors import InputError
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.layout import Layout
@@ -56,7 +56,8 @@ def find_limit(
     # The shortest steps may be lost in rounding.
     errors = np.nan_to_num(changes + noises[1:], nan=np.inf)[1:]
     best = 2 + int((errors / (errors.min(axis=0) + 1e-300)).max(axis=1).argmin())
-    _check_unique(orders, lengths[best] * Layout(orders).rate(np.eye(len(state)), jacobians[best]))
+    near, far = (Layout(orders).rate(np.eye(len(state)), jacobians[k]) for k in (best, best - 2))
+    _check_unique(lengths[best] * near, (np.abs(near) <= 2 * np.abs(far)).all(axis=1))
     kept = [best, best - 1, best - 2]
     return Limit(tuple(lengths[kept].tolist()), tuple(map(tuple, forces[kept].tolist())))
 
@@ -105,13 +106,13 @@ def _implicit_force(
     return force, jacobian
 
 
-def _check_unique(orders: Sequence[int], growth: Array) -> None:
+def _check_unique(growth: Array, regular: Mask) -> None:
     """Near the start, disturbances of the state go as powers of time: `growth`'s eigenvalues.
 
-    A velocity's is one less than its position's. A positive one leaves the initial values alone.
+    A component with a `regular` rate, as a position has, takes one power more than those that
+    drive it. A positive power leaves the initial values alone.
     """
-    second = np.flatnonzero(np.array(orders) == 2)
-    growth[second, second] -= 1
+    growth = growth - np.diag(regular)
     if not np.isfinite(growth).all() or np.linalg.eigvals(growth).real.max() > 0.01:
         raise InputError(
             "initial: the equations are singular at the start, and many solutions share these "

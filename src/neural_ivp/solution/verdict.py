@@ -12,7 +12,9 @@ from neural_ivp.analysis.estimate import Estimate
 from neural_ivp.analysis.result import Result
 from neural_ivp.config.settings import Settings
 from neural_ivp.expressions.syntax import dotted
+from neural_ivp.networks.trajectory import Trajectory
 from neural_ivp.problem import Problem
+from neural_ivp.problem.layout import Layout
 from neural_ivp.solvers.stepper import Outcome, PathOutcome
 
 _OF_THE_PATH = ("blow_up", "singular", "undefined")  # which a path that has gone astray may meet
@@ -58,7 +60,7 @@ def give_verdict(
         sentences = [
             f"The error is within the tolerance {tolerance:g} {_only(problem, valid)}.",
             miss and miss.message,
-            _about_reference(problem, comparison, outcome, estimated) if comparison else None,
+            _about_reference(problem, comparison, estimated) if comparison else None,
         ]
         cause, message = miss.cause if miss else "reference", " ".join(filter(None, sentences))
     return Result(
@@ -100,7 +102,7 @@ def _cause(problem: Problem, settings: Settings, outcome: Outcome, estimate: Est
             "The action has no minimum at the true path when the end is free. Use cost=residual.",
         )
     remedy = "optimiser=gauss_newton, which solves it window by window"
-    if _collapsed(problem, estimate):
+    if _collapsed(problem, trajectory, estimate):
         start = "" if settings.init == "spread" else "init=spread, "
         return Miss(
             "collapsed",
@@ -112,13 +114,18 @@ def _cause(problem: Problem, settings: Settings, outcome: Outcome, estimate: Est
     )
 
 
-def _collapsed(problem: Problem, estimate: Estimate) -> bool:
-    """Whether, far from the initial time, the networks move much less than the solution does."""
+@np.errstate(all="ignore")
+def _collapsed(problem: Problem, trajectory: Trajectory, estimate: Estimate) -> bool:
+    """Whether the networks end up at rest where the force is slight, though the solution moves."""
     distance = np.abs(estimate.times - problem.initial_time)
-    late = distance > distance.max() / 2
-    with np.errstate(invalid="ignore"):
-        moved, due = (np.ptp(q[:, late], axis=1) for q in (estimate.positions, estimate.corrected))
-    return estimate.error > 0.3 and bool((moved < 0.2 * due).any())
+    late, visible, scales = distance > distance.max() / 2, problem.visible, problem.natural_scales
+    moved, due = (np.ptp(q[:, late], axis=1) for q in (estimate.positions, estimate.corrected))
+    sizes = np.maximum(np.ptp(estimate.positions, axis=1), scales.state[:visible])
+    t = estimate.times[late]
+    force = problem.dynamics.force(t, Layout(problem.orders).state(trajectory(t)))
+    pushed = (np.abs(force).mean(axis=1) * scales.time ** np.array(problem.orders))[:visible]
+    at_rest = (np.maximum(moved, pushed) < 0.2 * sizes).all()
+    return estimate.error > 0.3 and bool(at_rest and (moved < 0.2 * due).any())
 
 
 def _within(
@@ -164,15 +171,13 @@ def _about_faded(problem: Problem, estimate: Estimate) -> str | None:
     )
 
 
-def _about_reference(
-    problem: Problem, comparison: Comparison, outcome: Outcome, estimated: bool
-) -> str | None:
+def _about_reference(problem: Problem, comparison: Comparison, estimated: bool) -> str | None:
     reference, reliable = comparison.reference, comparison.reliable
     alone = " With reference=none the estimate alone decides." if estimated else ""
     subject = f"The reference, {reference.method},"
     if reference.failure:
         return f"{subject} {reference.failure}, and didn't finish.{alone}"
-    if reliable is not None and reliable != outcome.trajectory.time:
+    if reliable is not None:
         return (
             f"{subject} is itself exhausted outside {problem.variable} = {_span(*reliable)}: "
             f"there it disagrees with a finer run of its own.{alone}"

@@ -130,6 +130,17 @@ class Edges:
         self.arrive(front, own[found & here])
         return cut
 
+    def note_deadlines(self, front: Front) -> None:
+        """Record the margins of the clock's switches that a stop depends on, as in t > 100."""
+        if self._timed:
+            dynamics, problem, branches = self._dynamics, self._problem, front.branches[..., None]
+            conditions = zip(problem.events, problem.equations.conditions, strict=True)
+            rows = dynamics.switch_table.beneath([node for event, node in conditions if event.stop])
+            rows &= dynamics.timed
+            values = dynamics.switches(front.time[:, None], front.state[..., None], branches)
+            lower, upper = dynamics.bounds(branches)
+            front.recent_margins[1][rows] = np.minimum(values - lower, upper - values)[rows, :, 0]
+
     def arrive(self, front: Front, members: Indices) -> None:
         """Take the members that stand at a known edge through it."""
         if self._plain:

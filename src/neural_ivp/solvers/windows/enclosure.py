@@ -17,6 +17,7 @@ from neural_ivp.solvers.windows.window import Start, Window
 DEPTH = 13  # divisions of a cell, which take it to the resolution of float64
 _PARTS = np.linspace(0, 1, 17)
 _REACH = 1.5  # of a disc, in distances to the next sample
+_NOISE = 1e-13  # of the networks' state, relative to its size
 _MOST_CELLS = 32  # of one member that are divided at a time
 
 
@@ -67,10 +68,19 @@ def first_hidden(window: Window, members: Indices, target: float) -> Array:
         excess = np.abs(highest - start.force(t, state)) - seen[:, members]
         if (excess > 0).any():
             excess -= 4 * start.dynamics.rounding(t, state, start.branches)
+            excess -= _felt_noise(start, t, state, window.sizes[:, members, None])
         impulse = np.where(np.isfinite(excess), excess, 0.0) * (u[:, 1:2] - u[:, :1])
         felt = (impulse > target * units[:, members]).any(axis=(0, 2))
         np.minimum.at(found, members[felt], u[felt, 0])
     return found[chosen]
+
+
+def _felt_noise(start: Start, t: Array, state: Array, sizes: Array) -> Array:
+    """What the networks' own rounding does to the force. Beside r = 0, y/r² magnifies it."""
+    rows, columns = start.dynamics.pattern
+    noise = np.zeros((len(start.dynamics.equations.force), *t.shape))
+    np.add.at(noise, rows, np.abs(start.jacobian(t, state)) * (_NOISE * sizes[columns]))
+    return noise
 
 
 def _soaring(enclose: Callable[[float], Any], units: Array) -> NDArray[np.bool_]:

@@ -94,6 +94,8 @@ class Endings:
             return None
         reviews = spare / REVIEW_EVERY
         if np.isinf(front.end):
+            if any(event.stop and event.times for event in self._problem.events):
+                return None
             before, now = front.recent_margins[..., member]
             nearing = (now > 0) & (now < (before - now) * 10 * reviews)
             return None if nearing.any() else self.no_stop(time)

@@ -288,6 +288,8 @@ class March:
                 )
 
     def _review_pace(self, front: Front) -> None:
+        if np.isinf(front.end):
+            self._edges.note_deadlines(front)
         for member in np.flatnonzero(front.active).tolist():
             spare = self.budget - self.attempts
             if miss := self._endings.review(front, member, self.peaks[:, member], spare):
