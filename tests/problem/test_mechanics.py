@@ -163,8 +163,8 @@ def test_mistake_in_a_constrained_lagrangian(keys, words):
         ("z*(x - 1) = 1", 1, "don't determine the algebraic z"),
         ("z = sqrt(x - 2)", 1, "no finite value for z at"),
         ("floor(z) = x", 1, "on z only through steps"),
-        ("x = 1", 1, "z is in none of them"),
-        ("z = z", 1, "has no coordinate"),
+        ("x = 1", 1, "z, which is in none of them"),
+        ("1 = 2", 1, "has no coordinate"),
         ("z^3 + z = sign(x - 2)", 1, "is not solved for z"),
     ],
 )

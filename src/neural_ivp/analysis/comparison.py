@@ -49,7 +49,7 @@ def compare(
     time = estimate.valid if estimate.local else None
     if trajectory.miss and trajectory.miss.cause == "no_stop":
         edges, (low, high) = trajectory.edges, time or trajectory.time
-        last = np.searchsorted(edges, problem.initial_time) + _UNSTOPPED
+        last = int(np.searchsorted(edges, problem.initial_time)) + _UNSTOPPED
         time = low, min(high, float(edges[min(last, len(edges) - 1)]))
     contest = _Contest(problem, trajectory, tolerance, time)
     # A difference above this is more than the estimate explains, so the reference is in doubt.

@@ -1,7 +1,7 @@
 """The reference's step away from a point at which the force has no value, or no correct digit."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import block_diag, csc_array, eye_array, kron
@@ -13,7 +13,8 @@ from neural_ivp.analysis.radau import Rule, radau
 _SHARES = 4.0 ** -np.arange(16)  # of the longest step: the last is short enough to be rough
 
 
-class Leap(NamedTuple):
+@dataclass(frozen=True)
+class Leap:
     """A polynomial through `states`, (state, points), at the rule's points."""
 
     rule: Rule

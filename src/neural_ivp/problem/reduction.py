@@ -97,8 +97,8 @@ def _check_structure(
     if free := [variable for j, variable in enumerate(variables) if j not in owner]:
         if absent := [q for j, q in enumerate(variables) if not any(j in row for row in sigma)]:
             raise InputError(
-                f"{key}: {listing(absent)} is in none of them, or cancels. Give each coordinate "
-                "its own, or move one that is constant from initial to parameters."
+                f"{key}: none is left for {listing(absent)}, which is in none of them or cancels. "
+                "Give it its own, or if it is constant move it from initial to parameters."
             )
         raise InputError(
             f"{key}: two equations say the same thing, and none is left for {listing(free)}. Give "
