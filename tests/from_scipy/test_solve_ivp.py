@@ -150,3 +150,15 @@ def test_the_solution_is_stored_without_the_function(tmp_path):
 def test_a_bad_argument_is_refused_by_name(changes, words):
     with pytest.raises(InputError, match=words):
         solve_ivp(**{"fun": oscillator, "t_span": (0, 1), "y0": [1, 0]} | changes)
+
+
+@pytest.mark.parametrize(
+    "level",
+    [lambda t, y: np.where(y[0] > 2, 1.0, -1.0), lambda t, y: np.maximum(2 - y[0], 0.0)],
+    ids=["jumps across zero", "comes to rest at zero"],
+)
+def test_event_need_not_pass_smoothly_through_zero(level):
+    level.terminal = True
+    result = solve_ivp(lambda t, y: [1.0], (0, 5), [0.0], events=level)
+    assert result.status == 1
+    np.testing.assert_allclose(result.t_events[0], [2], rtol=1e-10)

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,8 +34,7 @@ class Event:
         document["let"][self.level] = formula
         if re.fullmatch(f"-?{NUMBER}", formula):  # a constant crosses nothing
             return
-        entry: dict[str, Any] = {"when": f"{self.level} {('==', '>', '<')[self.direction]} 0"}
-        document["events"][self.name] = entry
+        entry: dict[str, Any] = {}
         remaining = self.limit - self.at_start
         if remaining == 1:
             entry["stop"] = True
@@ -44,8 +43,22 @@ class Event:
             document["equations"].append(f"{count}' = 0")
             document["initial"][count] = 0
             entry["set"] = {count: f"{count} + 1"}
-            last = {"when": f"{count} > {remaining - 0.5}", "stop": True}
+        for name, comparison in self._parts.items():
+            document["events"][name] = {"when": f"{self.level} {comparison} 0", **entry}
+        if remaining > 1:
+            last = {"when": f"{count} == {remaining}", "stop": True}
             document["events"][f"{self.name}_last"] = last
+
+    def times(self, fired: Mapping[str, Sequence[float]], forwards: bool) -> list[float]:
+        """Its zeros after the start, in the order of travel."""
+        found = {float(t) for name in self._parts for t in fired.get(name, ())}
+        return sorted(found, reverse=not forwards)
+
+    @property
+    def _parts(self) -> dict[str, str]:
+        """The problem's events. SciPy counts a step to zero, and a jump across it, as a zero."""
+        rising = {f"{self.name}_rises": ">="} if self.direction >= 0 else {}
+        return rising | ({f"{self.name}_falls": "<="} if self.direction <= 0 else {})
 
 
 def read_events(

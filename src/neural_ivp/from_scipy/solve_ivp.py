@@ -123,7 +123,7 @@ def _result(
     times = times[(trajectory.time[0] <= times) & (times <= trajectory.time[1])]
     t_events = []
     for event in events:
-        found = [*[span[0]] * event.at_start, *solution.events.get(event.name, ())]
+        found = [*[span[0]] * event.at_start, *event.times(solution.events, forwards)]
         end = float(edges[-1])
         if end == span[1] and end not in found[-1:] and _ends_on(event, end, edges[-2], evaluate):
             found.append(end)
