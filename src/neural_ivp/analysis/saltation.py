@@ -62,8 +62,10 @@ class Crossings:
         self._old = self._new = None
         if path.branches is not None:
             self._old = path.branches[:, segment, None]
-            if opening:
-                self._old = self._dynamics.branches(self._t, self._y)
+            if opening:  # a deviation from a path that starts in a slide starts beside it
+                beside = self._dynamics.switch_table.beside(self._old)
+                own = self._dynamics.branches(self._t, self._y)
+                self._old = np.where(self._old % 1 != 0, beside, own)
             self._new = self._old if self.after[0] == NONE else path.branches[:, self.after, None]
 
     def _find_delays(self, switches: list[int], events: tuple[int, ...]) -> None:
@@ -197,7 +199,7 @@ def _typical(bound: Array) -> Array:
 
 def linearise_junctions(path: Path, variation: Variation | None = None) -> list[Crossings]:
     kinds = defaultdict(list)
-    for junction in sorted(path.junctions):
+    for junction in sorted([*path.junctions, *_opening_slides(path)]):
         before, after, switches, events = junction
         kinds[before == NONE, after == NONE, switches, events].append(junction)
     state = len(path.initial)
@@ -206,6 +208,18 @@ def linearise_junctions(path: Path, variation: Variation | None = None) -> list[
         Crossings(path, kind[first : first + size], variation)
         for kind in kinds.values()
         for first in range(0, len(kind), size)
+    ]
+
+
+def _opening_slides(path: Path) -> list[Junction]:
+    """A junction for each run that starts in a slide: its deviations fall onto the surface."""
+    if path.branches is None or not path.dynamics.can_slide.any():
+        return []
+    sliding = (path.branches % 1 != 0) & path.opens_run
+    sliding[:, [after for before, after, *_ in path.junctions if before == NONE]] = False
+    return [
+        Junction(NONE, segment, tuple(np.flatnonzero(sliding[:, segment]).tolist()))
+        for segment in np.flatnonzero(sliding.any(axis=0)).tolist()
     ]
 
 

@@ -79,7 +79,7 @@ def force_jump(
     assert block.branches is not None
     problem, dynamics = block.path.problem, block.dynamics.take(panels)
     here = block.branches[:, panels]
-    there = np.where(leaving, np.where(upwards, np.floor(here) + 1, np.ceil(here) - 1), here)
+    there = _beyond(here, leaving, upwards)
     jump = np.abs(dynamics.force(t, y, there) - dynamics.force(t, y, here))
     jump[np.isnan(jump)] = 0.0  # a branch such as x^1.5 has no value on the other side
     if matters := [i for i, event in enumerate(problem.events) if event.resets or event.stop]:
@@ -216,5 +216,30 @@ def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array, outsi
         each, least, panels = each[near], least[near], panels[near]
         leaving = np.arange(len(margin))[:, None, None] == switches[near, None]
         at = t[each, least, None], y[:, each, least, None]
-        jump = force_jump(block, panels, *at, leaving, upwards[:, each, least, None])
-        np.add.at(impulse.T, panels, (jump * (2 * width * np.sqrt(depth / rise[found]))[near]).T)
+        sides = leaving, upwards[:, each, least, None]
+        durations = (2 * width * np.sqrt(depth / rise[found]))[near]
+        durations = np.minimum(durations, 2 * depth[near] / _push_back(block, panels, *at, *sides))
+        np.add.at(impulse.T, panels, (force_jump(block, panels, *at, *sides) * durations).T)
+
+
+def _push_back(
+    block: Block, panels: Indices, t: Array, y: Array, leaving: Mask, upwards: Mask
+) -> Array:
+    """The speed at which the force beyond a switch drives the path back, or else zero.
+
+    Such a force acts only for as long as it takes to undo the depth of a graze.
+    """
+    assert block.branches is not None
+    dynamics, here = block.dynamics.take(panels), block.branches[:, panels]
+    if not dynamics.can_slide.any():
+        return np.zeros(len(panels))
+    there = _beyond(here, leaving, upwards)
+    change = block.layout.rate(0 * y, dynamics.force(t, y, there) - dynamics.force(t, y, here))
+    rates = (dynamics.switch_gradients(t, y, here)[1] * change).sum(axis=1)
+    pushes = np.where(leaving & (here % 1 == 0), np.where(upwards, -rates, rates), 0.0)
+    return np.asarray(np.fmax(pushes.sum(axis=0)[:, 0] * np.sign(block.steps[panels]), 0.0))
+
+
+def _beyond(branches: Array, leaving: Mask, upwards: Mask) -> Array:
+    beyond = np.where(upwards, np.floor(branches) + 1, np.ceil(branches) - 1)
+    return np.where(leaving, beyond, branches)

@@ -112,7 +112,7 @@ class Watch:
         passage = self._passage(t)
         after, touched = passage.cross(y, before, np.where(switches, beyond, before))
         self._take(after)
-        sticks = switches & (after == beyond) & dynamics.can_slide & (before % 1 == 0)
+        sticks = switches & touched & (after == beyond) & dynamics.can_slide & (before % 1 == 0)
         if sticks.any() and (sticks := sticks & self._pushed_back(t, y, upwards)).any():
             surface = np.isin(dynamics.surfaces, dynamics.surfaces[sticks])
             halves = np.where(switches, np.minimum(before, after), 0.0) + 0.5

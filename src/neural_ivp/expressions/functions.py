@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from neural_ivp._errors import InputError
 from neural_ivp.expressions.complex_pairs import ANALYTIC, Pair
-from neural_ivp.expressions.graph import ONE, ZERO, Node, call, number, split, where
+from neural_ivp.expressions.graph import ONE, ZERO, Node, call, number, sign, split, where
 
 
 class Function(NamedTuple):
@@ -100,7 +100,7 @@ FUNCTIONS: dict[str, Function] = {
     "re": Function(lambda z: Pair(z.re)),
     "im": Function(lambda z: Pair(z.im)),
     "conj": Function(Pair.conjugate),
-    "sign": _real(lambda u: where(u, ONE, ZERO) - where(-u, ONE, ZERO)),
+    "sign": _real(sign),
     "max": _real(_largest, None),
     "min": _real(_smallest, None),
 }

@@ -335,7 +335,31 @@ def divide(a: Node, b: Node) -> Node:
         return _scale(p / q, u)
     if _is_gate(u):
         return _scale(p / q, _inside(u, lambda branch: branch / v))
+    if _is_abs(v) and (rest := _cofactor(u, v.args[1])):  # as in friction, -mu*v/abs(v)
+        return _scale(p / q, rest * sign(v.args[0]))
     return _scale(p / q, _intern("divide", (u, v)))
+
+
+def sign(u: Node) -> Node:
+    return where(u, ONE, ZERO) - where(-u, ONE, ZERO)
+
+
+def _is_abs(node: Node) -> bool:
+    if node.op != "where":
+        return False
+    g, above, below = node.args
+    return above is -below and split(above)[1] is split(g)[1]
+
+
+def _cofactor(product: Node, factor: Node, depth: int = 8) -> Node | None:
+    """What is left of a product without this factor, if it has it."""
+    (p, u), (q, v) = split(product), split(factor)
+    if u is v:
+        return _number(p / q)
+    for own, other in (u.args, u.args[::-1]) if u.op == "multiply" and depth else ():
+        if rest := _cofactor(own, factor, depth - 1):
+            return _scale(p, rest * other)
+    return None
 
 
 def is_sum_of_squares(node: Node) -> bool:

@@ -114,7 +114,7 @@ class Switches:
 
     def pieces(self, values: Array) -> Array:
         """The branches that arguments with these values are on."""
-        pieces = 1.0 * (values > 0)
+        pieces = (values > 0).astype(np.float64)
         for operation, rows in self._stepped.items():
             pieces[rows] = operation.numpy(values[rows])
         return pieces
@@ -125,6 +125,11 @@ class Switches:
         for rows in self._stepped.values():
             exact[rows] = np.ceil(branches[rows])
         return np.asarray(exact)
+
+    def beside(self, branches: Array) -> Array:
+        """These branches, with each slide replaced by the lower side of its surface."""
+        flipped = np.array(self._reversed).reshape(-1, *[1] * (branches.ndim - 1))
+        return np.where(flipped, np.ceil(branches), np.floor(branches))
 
     def beneath(self, roots: Sequence[Node]) -> Mask:
         """Which switches these nodes operate."""
@@ -198,11 +203,24 @@ class Switches:
             node + total(weight * (upper[i] - node) for weight, (upper, _) in sides)
             for i, node in enumerate(base)
         ]
+        if still := self._held_still(surfaces, rates(force)):
+            mixed = [
+                ZERO if root in still else node for root, node in zip(roots, mixed, strict=True)
+            ]
         return mixed, {
             j: 1 - weight if self._reversed[j] else weight
             for surface, weight in zip(surfaces, weights, strict=True)
             for j in members[surface]
         }
+
+    def _held_still(self, surfaces: Sequence[int], rates: Mapping[Variable, Node]) -> set[Node]:
+        """The rates that are exactly zero, since their component alone is a surface's argument."""
+        still = set()
+        for g in (self.each[surface].argument for surface in surfaces):
+            moving = g.symbols & rates.keys()
+            if len(moving) == 1 and not g.timed and not self.beneath([g]).any():
+                still.add(rates[next(iter(moving))])
+        return still
 
 
 def _table_of(switch: Switch) -> str:

@@ -1,0 +1,99 @@
+"""Ties, switches within switches, and friction that holds, against closed forms."""
+
+import numpy as np
+import pytest
+
+import neural_ivp
+
+TABLE = {"F": {"argument": [0, 5], "value": [0, 5]}}
+
+
+def solve(equation, initial, time, **more):
+    """The reference, which finds switches in its own way, judges each."""
+    equations = [equation] if isinstance(equation, str) else equation
+    return neural_ivp.solve({"equations": equations, "initial": initial, "time": time, **more})
+
+
+@pytest.mark.parametrize(
+    ("condition", "end", "duration"),
+    [
+        ("floor(t) < 2", 5, 2),
+        ("floor(t) <= 2", 5, 3),
+        ("floor(t) == 2", 5, 1),
+        ("floor(t) != 2", 5, 4),
+        ("t % 24 < 1", 100, 5),
+        ("t % 24 > 0", 100, 100),
+        ("t % 0.1 <= 0.05", 1, 0.5),
+    ],
+)
+def test_condition_holds_for_its_whole_time(condition, end, duration):
+    solution = solve(f"x' = where({condition}, 1, 0)", {"x": 0}, [0, end])
+    assert solution.status == "converged", solution.message
+    assert solution(end).item() == pytest.approx(duration, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("when", "times"),
+    [
+        ("t % 3 < 1", [3, 6]),
+        ("t % 3 == 0", [3, 6]),
+        ("floor(x) == 3", [2.9]),
+        ("x % 3 == 0", [2.9, 5.9]),
+        ("x == 1 or x == 2", [0.9, 1.9]),
+        ("tan(x) == 0", [np.pi - 0.1, 2 * np.pi - 0.1]),
+    ],
+)
+def test_event_fires_where_its_condition_turns_true(when, times):
+    solution = solve("x' = 1", {"x": 0.1}, [0, 7], events={"a": {"when": when}})
+    assert solution.status == "converged", solution.message
+    np.testing.assert_allclose(solution.events["a"], times, rtol=1e-10)
+
+
+@pytest.mark.parametrize(("stop", "count"), [("n == 3", 3), ("n >= 3", 3), ("n > 3", 4)])
+def test_counter_is_compared_exactly(stop, count):
+    events = {"zero": {"when": "x == 0", "set": {"n": "n + 1"}}}
+    start = {"x": 1, "x'": 0, "n": 0}
+    solution = solve(["x'' = -x", "n' = 0"], start, [0, 100], events=events, stop=stop)
+    assert solution.status == "converged", solution.message
+    assert solution.time[1] == pytest.approx((count - 0.5) * np.pi, rel=1e-10)
+
+
+@pytest.mark.parametrize(("stop", "end"), [("x' == 0", 1), ("x' <= 0", 1), ("x' < 0", 5)])
+def test_block_that_sticks_is_exactly_at_rest(stop, end):
+    solution = solve("x'' = -sign(x')", {"x": 0, "x'": 1}, [0, 5], stop=stop)
+    assert solution.status == "converged", solution.message
+    assert solution.time[1] == pytest.approx(end, rel=1e-10)
+
+
+def test_table_ends_the_run_only_where_it_is_used():
+    shown = solve("x' = 1", {"x": 0}, [0, 7], inputs=TABLE, let={"u": "F(t)"}, outputs=["u"])
+    assert (shown.cause, shown.valid_until) == ("input_range", pytest.approx(5))
+    unused = solve("x' = where(t < 5, F(t), 0)", {"x": 0}, [0, 7], inputs=TABLE)
+    assert unused.status == "converged"
+    assert unused(7).item() == pytest.approx(12.5, rel=1e-10)
+
+
+def test_block_that_never_slips_converges_at_zero():
+    solution = solve("x'' = 0.3*sin(t) - 0.7*sign(x')", {"x": 0, "x'": 0}, [0, 30])
+    assert (solution.status, solution(30).item()) == ("converged", 0)
+
+
+@pytest.mark.parametrize("force", ["t - sign(x')", "-0.3 - t + where(x' < 0, 1, -1)"])
+def test_friction_absorbs_a_small_start_velocity(force):
+    rates = solve(f"x'' = {force}", {"x": 0, "x'": 0}, [0, 3]).sensitivity([0.5, 3])
+    np.testing.assert_allclose(rates["x_dot"], 0, atol=1e-9)
+    np.testing.assert_allclose(rates["x"], 1, atol=1e-9)
+
+
+def test_block_that_grazes_its_belts_speed_every_period_converges():
+    solution = solve("x'' = -x - 0.4*sign(x' - 0.2)", {"x": 0, "x'": 0.2}, [0, 30])
+    assert solution.status == "converged", solution.message
+    assert solution(30).item() == pytest.approx(0.4 + 0.2 * np.sin(28), rel=1e-9)
+
+
+@pytest.mark.parametrize("friction", ["mu*x'/abs(x')", "x'*mu/abs(-x')", "(2*x')/abs(x')*mu/2"])
+def test_velocity_over_its_size_is_friction_that_sticks(friction):
+    start, values = {"x": 1.05, "x'": 0}, {"mu": 0.1}
+    solution = solve(f"x'' = -x - {friction}", start, [0, 30], parameters=values)
+    assert solution.status == "converged", solution.message
+    assert solution(30).item() == pytest.approx(-0.05, rel=1e-8)
