@@ -100,12 +100,23 @@ def missed_impulse(block: Block, uncertainty: Array) -> Array:
     floor = 1e-13 * typical * ~block.dynamics.timed[:, None, None]
     noise = 3 * np.nan_to_num(balls.switch_radius, posinf=np.inf) + floor
     impulse = np.zeros(block.force.shape[:2])
-    outside = margin < -noise - 1e-10 * typical
+    outside = (margin < -noise - 1e-10 * typical) | _loses_a_tie(block, margin)
     _add_jumps(impulse, block, outside, upwards)
     _add_grazes(impulse, block, margin, noise, outside)
     _add_blurs(impulse, block, margin, upwards)
     _add_stalls(impulse, block, (margin < 0) & ~outside, upwards, spread)
     return impulse
+
+
+def _loses_a_tie(block: Block, margin: Array) -> Mask:
+    """Whether a switch rests, for a whole panel, on a breakpoint that belongs to the next branch."""
+    tied = (margin == 0).all(axis=-1, keepdims=True)
+    if tied.any():
+        assert block.branches is not None
+        values = block.dynamics.switches(block.times, block.sampled, block.branches)
+        wrong = block.dynamics.switch_table.pieces(values) != block.branches
+        tied &= wrong.all(axis=-1, keepdims=True) & (block.branches % 1 == 0)
+    return np.asarray(tied)
 
 
 def lingering_impulse(block: Block, corrected: Array, uncertainty: Array) -> Array:

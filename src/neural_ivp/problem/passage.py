@@ -76,19 +76,20 @@ class Passage:
 
         Returns the branches, which switches were settled, and their values and drifts.
         """
+        given = branches
         for _ in range(_DEEPEST):
             values, drift = now = self._look(y, rate, branches)
             sliding = branches % 1 != 0
             changed = free & ~sliding & ~np.isnan(values)
             changed &= (values != earlier[0]) | (drift != earlier[1])
-            settled = branches
+            settled = given
             if changed.any():
                 ahead = self._dynamics.switch_table.pieces(values + self._reach(drift))
-                settled = np.where(changed, ahead, branches)
+                settled = np.where(changed, ahead, given)
             off = (1.0 * (values > 1) - (values < 0)) * (sliding & (values != earlier[0]))
             if (settled == branches).all() and not off.any():
                 break
-            branches = settled + off / 2
+            branches, given = settled + off / 2, given + off / 2
         return branches, changed, now
 
     def _is_near(self, values: Array, drift: Array) -> Mask:
