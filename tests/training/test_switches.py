@@ -38,6 +38,9 @@ def test_condition_holds_for_its_whole_time(condition, end, duration):
     [
         ("t % 3 < 1", [3, 6]),
         ("t % 3 == 0", [3, 6]),
+        ("(1 - t) % 3 == 0", [1, 4]),
+        ("x % 3 >= 3", []),
+        ("ceil(x % 3) == 0", [2.9, 5.9]),
         ("floor(x) == 3", [2.9]),
         ("x % 3 == 0", [2.9, 5.9]),
         ("x == 1 or x == 2", [0.9, 1.9]),
@@ -45,7 +48,7 @@ def test_condition_holds_for_its_whole_time(condition, end, duration):
     ],
 )
 def test_event_fires_where_its_condition_turns_true(when, times):
-    solution = solve("x' = 1", {"x": 0.1}, [0, 7], events={"a": {"when": when}})
+    solution = solve("x' = 1", {"x": 0.1}, [0, 6.5], events={"a": {"when": when}})
     assert solution.status == "converged", solution.message
     np.testing.assert_allclose(solution.events["a"], times, rtol=1e-10)
 

@@ -109,7 +109,7 @@ def missed_impulse(block: Block, uncertainty: Array) -> Array:
 
 
 def _loses_a_tie(block: Block, margin: Array) -> Mask:
-    """Whether a switch rests, for a whole panel, on a breakpoint that belongs to the next branch."""
+    """Whether a switch rests, for a whole panel, on a breakpoint that another branch owns."""
     tied = (margin == 0).all(axis=-1, keepdims=True)
     if tied.any():
         assert block.branches is not None

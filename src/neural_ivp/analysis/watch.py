@@ -60,10 +60,10 @@ class Watch:
             soon = dynamics.switches(t + self.direction * 4 * math.ulp(t), y, before)
             after = np.where(dynamics.timed, dynamics.switch_table.pieces(soon), before)
             if (after != before).any():
-                after, touched = passage.cross(y, before, after)
+                after, instant = passage.cross(y, before, after)
                 self._take(after)
                 if t != self._instant:
-                    fired = fired + self._fired(t, y, before, touched)
+                    fired = fired + self._fired(t, y, before, instant)
         return self._fire(t, y, fired, passage)
 
     def _passage(self, t: float) -> Passage:
@@ -110,14 +110,15 @@ class Watch:
             raise GaveUp("switched back and forth without end")
         beyond = np.where(upwards, np.floor(before) + 1, np.ceil(before) - 1)
         passage = self._passage(t)
-        after, touched = passage.cross(y, before, np.where(switches, beyond, before))
+        after, instant = passage.cross(y, before, np.where(switches, beyond, before))
         self._take(after)
-        sticks = switches & touched & (after == beyond) & dynamics.can_slide & (before % 1 == 0)
+        sticks = switches & (after == beyond) & dynamics.can_slide & (before % 1 == 0)
+        sticks &= ~passage.leaping(y, before, sticks)
         if sticks.any() and (sticks := sticks & self._pushed_back(t, y, upwards)).any():
             surface = np.isin(dynamics.surfaces, dynamics.surfaces[sticks])
             halves = np.where(switches, np.minimum(before, after), 0.0) + 0.5
             self._take(np.where(surface, halves, after))
-        return self._fire(t, y, [] if again else self._fired(t, y, before, touched), passage)
+        return self._fire(t, y, [] if again else self._fired(t, y, before, instant), passage)
 
     def _pushed_back(self, t: float, y: Array, upwards: Mask) -> Mask:
         """The switches that the force on the present branches drives back where they came from."""
@@ -126,10 +127,10 @@ class Watch:
         speed, scale = by_time + by_state @ rate, np.abs(by_time) + np.abs(by_state) @ np.abs(rate)
         return np.asarray(np.where(upwards, -1, 1) * self.direction * speed > 1e-10 * scale)
 
-    def _fired(self, t: float, y: Array, before: Array, touched: Mask | bool) -> list[int]:
+    def _fired(self, t: float, y: Array, before: Array, instant: Array) -> list[int]:
         if not self.problem.events or self.branches is None:
             return []
-        fired = self.problem.events_fired(t, y, before, self.branches, touched=touched)
+        fired = self.problem.events_fired(t, y, before, self.branches, instant=instant)
         return list(np.flatnonzero(fired))
 
     def _fire(self, t: float, y: Array, events: list[int], passage: Passage) -> Array:
@@ -145,8 +146,8 @@ class Watch:
             if event.resets:
                 old, y = y, self.problem.reset(index)(t, y, self.branches)
                 if (before := self.branches) is not None:
-                    self._take(passage.reset(old, y, before)[0])
-                    waiting.update(self._fired(t, y, before, False))
+                    self._take(after := passage.reset(old, y, before)[0])
+                    waiting.update(self._fired(t, y, before, after))
             waiting -= done
         return y
 

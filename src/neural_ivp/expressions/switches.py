@@ -94,6 +94,9 @@ class Switches:
         operated = (node.args[1] if node.op == "lookup" else node for node in nodes if jumps(node))
         rough = [surfaces[self._index[s]] for s in map(switch_of, operated) if s in self._index]
         self.can_slide = np.isin(self.surfaces, rough) & ~self.timed
+        self._within = functools.lru_cache(maxsize=64)(
+            lambda rows: self.beneath([self.each[j].argument for j in rows])
+        )
         self._stepped: dict[Operation, list[int]] = {}
         for j, (_, operation) in enumerate(self.each):
             if operation:
@@ -119,12 +122,16 @@ class Switches:
             pieces[rows] = operation.numpy(values[rows])
         return pieces
 
-    def exactly(self, branches: Array, touched: Mask | bool = False) -> Array:
-        """The branches that hold on a breakpoint itself, where a switch slides or is `touched`."""
-        exact = np.where(touched | (branches % 1 != 0), 0.0, branches)
+    def between(self, before: Array, after: Array) -> Array:
+        """The branches that hold on the breakpoint itself, where the two differ or slide."""
+        exact = np.floor(np.minimum(before, after))
         for rows in self._stepped.values():
-            exact[rows] = np.ceil(branches[rows])
+            exact[rows] = np.ceil(np.maximum(before, after)[rows])
         return np.asarray(exact)
+
+    def exactly(self, branches: Array) -> Array:
+        """These branches, with each slide replaced by the branch that owns its breakpoint."""
+        return self.between(branches, branches)
 
     def beside(self, branches: Array) -> Array:
         """These branches, with each slide replaced by the lower side of its surface."""
@@ -135,6 +142,10 @@ class Switches:
         """Which switches these nodes operate."""
         found = set(map(switch_of, walk(roots)))
         return np.array([switch in found for switch in self.each], bool)
+
+    def within(self, chosen: Mask) -> Mask:
+        """Which switches the arguments of the chosen ones hold."""
+        return self._within(tuple(np.flatnonzero(chosen & self.nested).tolist()))
 
     def outside(self, branches: Array) -> Mask:
         """Which switches are a table's, and lie beyond its ends."""

@@ -28,21 +28,29 @@ class Passage:
         self._blur = max(_LEAST_BLUR, 16 * ulp / abs(self._step))
         self._arrival: tuple[Array, Array, Mask] | None = None
 
-    def cross(self, y: Array, before: Array, after: Array) -> tuple[Array, Mask]:
+    def cross(self, y: Array, before: Array, after: Array) -> tuple[Array, Array]:
         """`after` differs from `before` in the switches that the path has reached.
 
-        Returns the branches that follow, and the switches that are on a breakpoint in the instant.
+        Returns the branches that follow, and those of the instant itself.
         """
         table, reached = self._dynamics.switch_table, after != before
         self._arrival = y, before, reached
-        touched = reached & ~self._leaping(y, before, reached)
+        leaping = self.leaping(y, before, reached)
         if not (table.nested.any() or (after % 1).any()):
-            return after, touched
+            return after, np.where(leaping, after, table.between(before, after))
         rate = self._rate(y, before)
-        earlier, free = self._look(y, rate, before), table.nested.reshape(before.shape)
-        after, changed, now = self._follow(y, rate, after, earlier, free & (before % 1 == 0))
-        touched |= changed & (self._is_near(*earlier) | self._is_near(*now))
-        return after, touched
+        earlier = values, drift = self._look(y, rate, before)
+        whole = before % 1 == 0
+        free = table.nested.reshape(before.shape) & whole
+        inner = table.within(reached.ravel()).reshape(before.shape) & whole & ~reached
+        if inner.any():  # rounding must not put a switch before the jump of its own argument
+            ahead = table.pieces(values + self._reach(drift))
+            after = np.where(inner & ((ahead - before) * self._reach(drift) > 0), ahead, after)
+        instant = np.where(leaping, after, table.between(before, after))
+        after = self._follow(y, rate, after, earlier, free)
+        instant = np.where(whole, instant, table.between(before, after))
+        jumped = self._dynamics.switches(self._t, y, after) != values
+        return after, self._pause(y, rate, instant, values, free & (jumped | (after != before)))
 
     def reset(self, old: Array, new: Array, before: Array) -> tuple[Array, Mask]:
         """The branches after the state has jumped, and the switches that the jump has moved."""
@@ -52,7 +60,7 @@ class Passage:
         if moved.any() or (after % 1).any():
             rate = self._rate(new, after)
             earlier = self._look(old, rate, before)
-            after = self._follow(new, rate, after, earlier, moved)[0]
+            after = self._follow(new, rate, after, earlier, moved)
         return after, moved
 
     def drift(self, y: Array, branches: Array) -> Array:
@@ -71,14 +79,11 @@ class Passage:
 
     def _follow(
         self, y: Array, rate: Array, branches: Array, earlier: tuple[Array, Array], free: Mask
-    ) -> tuple[Array, Mask, tuple[Array, Array]]:
-        """Settle the `free` switches whose argument has changed, and end any slide that must end.
-
-        Returns the branches, which switches were settled, and their values and drifts.
-        """
+    ) -> Array:
+        """Settle the `free` switches whose argument has changed, and end slides that must end."""
         given = branches
         for _ in range(_DEEPEST):
-            values, drift = now = self._look(y, rate, branches)
+            values, drift = self._look(y, rate, branches)
             sliding = branches % 1 != 0
             changed = free & ~sliding & ~np.isnan(values)
             changed &= (values != earlier[0]) | (drift != earlier[1])
@@ -90,12 +95,21 @@ class Passage:
             if (settled == branches).all() and not off.any():
                 break
             branches, given = settled + off / 2, given + off / 2
-        return branches, changed, now
+        return branches
 
-    def _is_near(self, values: Array, drift: Array) -> Mask:
-        table, reach = self._dynamics.switch_table, np.abs(self._reach(drift))
-        straddles = table.pieces(values + reach) != table.pieces(values - reach)
-        return np.asarray(straddles | (values == 0))
+    def _pause(self, y: Array, rate: Array, branches: Array, earlier: Array, free: Mask) -> Array:
+        """Settle the `free` switches for the instant alone, in which a near tie is a tie."""
+        table, given = self._dynamics.switch_table, branches
+        for _ in range(_DEEPEST):
+            values, drift = self._look(y, rate, branches)
+            reach = np.abs(self._reach(drift))
+            below, above = table.pieces(values - reach), table.pieces(values + reach)
+            changed = free & ((values != earlier) | (below != above)) & ~np.isnan(values)
+            settled = np.where(changed, table.between(below, above), given)
+            if (settled == branches).all():
+                break
+            branches = settled
+        return branches
 
     def _reach(self, drift: Array) -> Array:
         """How far the switches move while the time of the instant is in doubt."""
@@ -109,7 +123,7 @@ class Passage:
             self._blur += min(found, _MOST_BLUR)
         return np.nan_to_num(drift * self._blur, posinf=0.0, neginf=0.0)
 
-    def _leaping(self, y: Array, branches: Array, reached: Mask) -> Mask:
+    def leaping(self, y: Array, branches: Array, reached: Mask) -> Mask:
         """The switches that change sign through a pole or a branch cut, and not through zero."""
         could = reached & self._dynamics.switch_table.may_leap.reshape(reached.shape)
         if not could.any():

@@ -274,16 +274,16 @@ class Problem:
         before: Array,
         after: Array,
         dynamics: Dynamics | None = None,
-        touched: NDArray[np.bool_] | bool | None = None,
+        instant: Array | None = None,
     ) -> NDArray[np.bool_]:
         """Which events a change of branches fires, as (events, *batch).
 
-        An equality may hold for that instant alone, in which the `touched` switches are on their
-        breakpoints: by default, all that change. `dynamics` may be a batch's.
+        An equality may hold on the branches of the `instant` alone: by default, the breakpoints of
+        all switches that change. `dynamics` may be a batch's.
         """
         dynamics = dynamics or self.dynamics
         conditions, table = dynamics.function(self.equations.conditions), dynamics.switch_table
-        instant = table.exactly(after, after != before if touched is None else touched)
+        instant = table.between(before, after) if instant is None else table.exactly(instant)
         held, meanwhile, holds = (
             conditions(t, y, branches) > 0.5
             for branches in (table.exactly(before), instant, table.exactly(after))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_ivp._arrays import Array, Mask
+from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
 from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.layout import Layout
@@ -44,11 +44,11 @@ class Transition:
         reached = (moves != 0) & ((before[:, 0, 0] % 1 == 0) | (instant["visits"] == 1))
         reached[instant["switches"] + instant.get("displaced", [])] = False
         instant["switches"] += np.flatnonzero(reached).tolist()
-        touched = self._cross(moves[:, None, None]) if moves.any() else False
+        meanwhile = self._cross(moves[:, None, None]) if moves.any() else before
         due = set(scheduled)
         if self._problem.events:
             if instant["place"] or instant["events"]:  # a path may start on an event's surface
-                due |= self._fired(before, touched)
+                due |= self._fired(before, meanwhile)
             miss = self._fire(due, moves[:, None, None], instant, endings)
         front.state[:, member], front.branches[:, member] = (
             self._y[:, 0, 0],
@@ -81,13 +81,13 @@ class Transition:
         instants[-1]["visits"] += 1
         return instants[-1]
 
-    def _cross(self, moves: Array) -> Mask:
+    def _cross(self, moves: Array) -> Array:
         """Where the force on the far side pushes straight back, the path begins to slide.
 
-        Returns the switches that are on a breakpoint.
+        Returns the branches of the instant itself.
         """
         dynamics, before, passage = self._dynamics, self._branches, self._passage
-        after, touched = passage.cross(self._y, before, _moved(before, moves))
+        after, meanwhile = passage.cross(self._y, before, _moved(before, moves))
         self._branches = after
         could = (moves != 0) & (after == before + moves) & (before % 1 == 0)
         could &= dynamics.can_slide[:, None, None]
@@ -99,11 +99,11 @@ class Transition:
                 surface = np.isin(dynamics.surfaces, dynamics.surfaces[pushed_back[:, 0, 0]])
                 halves = np.where(moves, np.minimum(before, after), 0.0) + 0.5
                 self._branches = np.where(surface[:, None, None], halves, after)
-        return touched
+        return meanwhile
 
-    def _fired(self, before: Array, touched: Mask | bool) -> set[int]:
+    def _fired(self, before: Array, meanwhile: Array) -> set[int]:
         point = self._t, self._y, before, self._branches
-        fired = self._problem.events_fired(*point, self._dynamics, touched)
+        fired = self._problem.events_fired(*point, self._dynamics, meanwhile)
         return set(np.flatnonzero(fired).tolist())
 
     def _fire(
@@ -120,7 +120,7 @@ class Transition:
             if events[index].resets:
                 before, reset = self._branches, True
                 moves = self._reset(index, moves, instant)
-                due |= self._fired(before, False)
+                due |= self._fired(before, self._branches)
             if events[index].stop:
                 front.active[member] = False
                 front.stopped_by.setdefault(member, index)
