@@ -227,10 +227,10 @@ def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array, outsi
         each, least, panels = each[near], least[near], panels[near]
         leaving = np.arange(len(margin))[:, None, None] == switches[near, None]
         at = t[each, least, None], y[:, each, least, None]
-        sides = leaving, upwards[:, each, least, None]
+        ways = leaving, upwards[:, each, least, None]
         durations = (2 * width * np.sqrt(depth / rise[found]))[near]
-        durations = np.minimum(durations, 2 * depth[near] / _push_back(block, panels, *at, *sides))
-        np.add.at(impulse.T, panels, (force_jump(block, panels, *at, *sides) * durations).T)
+        durations = np.minimum(durations, 2 * depth[near] / _push_back(block, panels, *at, *ways))
+        np.add.at(impulse.T, panels, (force_jump(block, panels, *at, *ways) * durations).T)
 
 
 def _push_back(

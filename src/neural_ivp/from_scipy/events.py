@@ -49,7 +49,7 @@ class Event:
             last = {"when": f"{count} == {remaining}", "stop": True}
             document["events"][f"{self.name}_last"] = last
 
-    def times(self, fired: Mapping[str, Sequence[float]], forwards: bool) -> list[float]:
+    def times(self, fired: Mapping[str, np.ndarray], forwards: bool) -> list[float]:
         """Its zeros after the start, in the order of travel."""
         found = {float(t) for name in self._parts for t in fired.get(name, ())}
         return sorted(found, reverse=not forwards)
