@@ -13,6 +13,12 @@ BOUNCING = {
     "time": [0, 2.5],
     "events": {"bounce": {"when": "y < 0", "set": {"y'": "-e*y'"}}},
 }
+MIXED = {
+    "equations": ["u' = -k*u^2", "x''' = -x' + z", "z^3 + z = k*u"],
+    "parameters": {"k": 1},
+    "initial": {"u": 1, "x": 0, "x'": 1, "x''": 0, "z": 0.5},
+    "time": [0, 2.5],
+}
 
 
 def tracked(values):
@@ -24,21 +30,33 @@ def tracked(values):
     [
         ("henon", {"x_dot": [0.3, 0.4], "y": [0.1, -0.1]}),
         (BOUNCING, {"e": [0.6, 0.8], "y": [1.0, 0.7], "g": 2.1}),
+        (MIXED, {"k": [0.6, 1.8], "u": [1.0, 0.7]}),
     ],
-    ids=["smooth", "through events"],
+    ids=["smooth", "through events", "first and third order, and algebraic"],
 )
 def test_gradients_match_finite_differences(problem, values):
-    def positions(*columns):
-        return solve_many(problem, dict(zip(values, columns, strict=True)), reference="none")(t)
+    def motion(*columns):
+        many = solve_many(problem, dict(zip(values, columns, strict=True)), reference="none")
+        return torch.stack((many(t), many.velocity(t)))
 
     t, columns = [0.5, 2.3], tuple(map(tracked, values.values()))
-    assert torch.autograd.gradcheck(positions, columns, eps=1e-5, atol=1e-6, rtol=0)
+    assert torch.autograd.gradcheck(motion, columns, eps=1e-5, atol=1e-6, rtol=0)
 
 
 def test_the_gradient_by_time_is_the_velocity():
     many, t = solve_many("pendulum", {"phi": [1.0, 2.0]}, reference="none"), tracked([1.0, 2.0])
     many(t)[1].sum().backward()
     np.testing.assert_allclose(t.grad, many.velocity([1.0, 2.0])[1, :, 0])
+
+
+def test_a_velocity_has_the_same_gradients_whether_it_is_asked_for_or_derived():
+    problem = {"equations": ["x'' = -x"], "initial": {"x": 1, "x'": 0}, "time": [0, 3]}
+    start, t = tracked([2.0]), tracked([1.0])
+    many = solve_many(problem, {"x": start}, reference="none")
+    (derived,) = torch.autograd.grad(many(t).sum(), t, create_graph=True)
+    for velocity in (many.velocity(t), derived):
+        found = torch.autograd.grad(velocity.sum(), (start, t), retain_graph=True)
+        np.testing.assert_allclose(torch.cat(found), [-np.sin(1), -2 * np.cos(1)], atol=1e-6)
 
 
 def test_a_member_that_has_ended_leaves_the_gradient_finite():

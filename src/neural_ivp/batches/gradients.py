@@ -1,4 +1,4 @@
-"""The members' positions as a differentiable function of the values that they were solved for."""
+"""The members' motion as a differentiable function of the values that they were solved for."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -34,28 +34,28 @@ def tracked_columns(members: Members, values: Mapping[str, Any]) -> dict[str, Te
 
 
 def with_gradient(
-    positions: Tensor, members: Members, times: Array, columns: Mapping[str, Tensor]
+    motion: Tensor, members: Members, times: Array, columns: Mapping[str, Tensor]
 ) -> Tensor:
-    """`positions` are the members' at `times`, (members, times, coordinates)."""
-    joined: Tensor = _Positions.apply(positions, members, times, list(columns), *columns.values())
+    """`motion` is positions, then any velocities: (1 or 2, members, times, coordinates)."""
+    joined: Tensor = _Motion.apply(motion, members, times, list(columns), *columns.values())
     return joined
 
 
-class _Positions(torch.autograd.Function):
+class _Motion(torch.autograd.Function):
     """The backward pass solves the linearised equations of each member that the loss depends on."""
 
     @staticmethod
     def forward(
         context: Any,
-        positions: Tensor,
+        motion: Tensor,
         members: Members,
         times: Array,
         names: list[str],
         *_: Tensor,
     ) -> Tensor:
         context.members, context.times, context.names = members, times, names
-        context.defined = ~positions.isnan().numpy()
-        return positions.clone()
+        context.defined = ~motion.isnan().numpy()
+        return motion.clone()
 
     @staticmethod
     @once_differentiable
@@ -63,18 +63,19 @@ class _Positions(torch.autograd.Function):
         members, names = context.members, context.names
         weights = np.where(context.defined, gradient.numpy(force=True), 0.0)
         result = np.zeros((len(names), len(members)))
-        for member in np.flatnonzero(weights.any(axis=(1, 2))).tolist():
-            used = weights[member].any(axis=1)
-            rates = _rates(members, member, names, context.times[used])
-            result[:, member] = np.einsum("tc,ctq->q", weights[member, used], rates)
+        for member in np.flatnonzero(weights.any(axis=(0, 2, 3))).tolist():
+            own = weights[:, member]
+            used = own.any(axis=(0, 2))
+            rates = _rates(members, member, names, context.times[used])[: len(own)]
+            result[:, member] = np.einsum("ktc,kctq->q", own[:, used], rates)
         return None, None, None, None, *torch.from_numpy(result)
 
 
 def _rates(members: Members, member: int, names: list[str], times: Array) -> Array:
-    """The derivatives of the member's positions: (visible coordinates, times, names)."""
+    """The derivatives of positions and velocities: (2, visible coordinates, times, names)."""
     problem, trajectory = members.alone(member)
     variation = Variation(problem, find_quantities(names, problem.quantities))
     try:
-        return sensitivities(variation, trajectory, times, refine=True)[0, : problem.visible]
+        return sensitivities(variation, trajectory, times, refine=True)[:, : problem.visible]
     except InputError as error:
         raise InputError(f"member {member}: {error}") from None

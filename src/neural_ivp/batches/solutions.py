@@ -80,19 +80,11 @@ class Solutions:
 
         They are NaN past a member's end, and can be differentiated once by the values and by `t`.
         """
-        times, by_time = self._times(t), isinstance(t, Tensor) and t.requires_grad
-        jets = self._jets(times, by_time)
-        positions = jets[0]
-        if self._tracked and torch.is_grad_enabled():
-            positions = with_gradient(positions, self._members, times, self._tracked)
-        if isinstance(t, Tensor) and by_time:
-            shift = (t - t.detach()).reshape(-1, 1).cpu()  # zero, but it carries the derivative
-            positions = positions + shift * jets[1].nan_to_num()
-        return self._placed(positions, t)
+        return self._motion(t, 0)
 
     def velocity(self, t: Times) -> Tensor:
-        """The velocities, shaped like the positions. They carry no gradient."""
-        return self._placed(self._jets(self._times(t), True)[1], t)
+        """The velocities, shaped like the positions and differentiable like them."""
+        return self._motion(t, 1)
 
     @property
     def events(self) -> dict[str, list[Array]]:
@@ -152,9 +144,20 @@ class Solutions:
         time = self._members.problem.time
         return times_within(t, time if math.isfinite(time[1]) else (-math.inf, math.inf))
 
-    def _jets(self, times: Array, derivatives: bool) -> Tensor:
-        jets = self._members.evaluate(times, derivatives)[:2, : len(self.coordinates)]
-        return torch.from_numpy(np.ascontiguousarray(np.moveaxis(jets, 1, -1)))
+    def _motion(self, t: Times, order: int) -> Tensor:
+        """The positions' derivative of this order by time, joined to the graphs that need it."""
+        times, by_time = self._times(t), isinstance(t, Tensor) and t.requires_grad
+        found = self._members.evaluate(times, by_time or order > 0)[:, : len(self.coordinates)]
+        jets = torch.from_numpy(np.ascontiguousarray(np.moveaxis(found, 1, -1)))
+        if self._tracked and torch.is_grad_enabled():
+            motion = with_gradient(jets[:2], self._members, times, self._tracked)
+            jets = torch.cat((motion, jets[2:]))
+        values = jets[order]
+        if isinstance(t, Tensor) and by_time:
+            shift = (t - t.detach()).reshape(-1, 1).cpu()  # zero, but it carries the derivatives
+            for power, rate in enumerate(jets[order + 1 :].nan_to_num(), 1):
+                values = values + shift**power / power * rate
+        return self._placed(values, t)
 
     def _placed(self, values: Tensor, t: Times) -> Tensor:
         """On the device of the values that were given, or else on that of `t`."""
