@@ -94,9 +94,44 @@ def test_a_temperature_is_never_taken_for_the_time(read, text):
         (["28 Feb 2028", "1 Mar 2028"], 172800),
     ],
 )
-def test_dates_and_clock_times_are_seconds_from_the_first_row(read, cells, seconds):
+def test_dates_and_clock_times_are_seconds_from_the_earliest(read, cells, seconds):
     data = read(f"time,x\n{cells[0]},1\n{cells[1]},2")
     assert data.times == pytest.approx([0, seconds], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("title", "cells", "seconds"),
+    [
+        ("Time (mm:ss)", "00:00 00:30 01:15", [0, 30, 75]),
+        ("Time [min:sec]", "0:00 45:30 75:00", [0, 2730, 4500]),
+        ("Time (min)", "0:00 1:30", [0, 90]),
+        ("Time (mm:ss.0)", "59:58.5 59:59.5 00:00.5", [0, 1, 2]),
+        ("Time (mm:ss)", "00:00:00 00:01:30", [0, 90]),
+        ("Time (hh:mm)", "0:00 1:30.5 36:00", [0, 5430, 129600]),
+        ("Time (hh:mm:ss)", "0:00:00 0:01:00", [0, 60]),
+        ("Time", "00:59.5 01:00 01:00.5", [0, 0.5, 1]),
+        ("Time", "23:58 23:59 00:01 00:02", [0, 60, 180, 240]),
+        ("Time", "2026-03-04 2026-03-05 2026-03-07", [0, 86400, 259200]),
+        ("Date (dd/mm/yyyy)", "01/02/2026 01/03/2026", [0, 28 * 86400]),
+        ("Date (MM/DD/YY)", "01/02/26 01/03/26", [0, 86400]),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_a_log_is_read_as_its_title_says_in_either_order(read, save, title, cells, seconds, order):
+    rows = [f"{cell},{x}" for x, cell in enumerate(cells.split())][::order]
+    text, expected = "\n".join([f"{title},x", *rows]), [seconds, range(len(rows))]
+    np.testing.assert_array_equal(list(columns(read(text)).values()), expected)
+    np.testing.assert_array_equal(read_table(save(text)).curve(), expected)
+
+
+def test_a_row_of_units_may_give_the_clocks_format(read):
+    assert read("Time,x\nmm:ss,m\n0:00,1\n1:30,2").times[1] == 90
+
+
+def test_shuffled_clock_times_do_not_pass_midnight(read):
+    data = read("t,x\n20:00,4\n1:00,0\n9:00,2\n3:00,1\n12:00,3")
+    assert columns(data) == {"t": [0, 7200, 28800, 39600, 68400], "x": [0, 1, 2, 3, 4]}
+    assert "is read as hours and minutes" in data.notes[0]
 
 
 def test_clock_times_take_their_dates_from_the_column_before(read):
@@ -176,6 +211,10 @@ def test_a_workbook_gives_the_sheet_that_has_the_data(tmp_path):
         ("t,p\n1,2", {"x": {"title": "p", "scael": 2}}, "Did you mean scale"),
         ("t,p\n1,2", {"x": {"title": "p", "scale": 0}}, "scale: it is zero"),
         ("t,x\n01/02/2026,1\n01/03/2026,2", None, "line 3: .* the day or the month"),
+        ("t,x\n0:00,1\n45:30,2", None, r"line 3: .* Put \(hh:mm\) or \(mm:ss\)"),
+        ("t,x\n59:59,1\n1:00:00,2", None, "line 3: .* another number of fields"),
+        ("t (mm:ss),x\n00:30:00,1\n01:30:00,2", None, "line 3: .* title begins with minutes"),
+        ("t (mm:ss:ff),x\n00:30:10,1\n01:30:20,2", None, "line 3: .* title begins with minutes"),
         ("t,x\n10:00,1\n5,2", None, "line 3: .* not a date or a clock time"),
         ("t,x\n2026-02-28,1\n2026-02-30,2", None, "line 3: .* not a date"),
     ],

@@ -3,15 +3,15 @@
 import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from neural_ivp._arrays import Array
+from neural_ivp._arrays import Array, Indices
 from neural_ivp._errors import InputError
 from neural_ivp._text import quote
 
-_DAY = 86400
+_HOUR, _DAY = 3600, 86400
 _MOMENT = re.compile(
     r"(?P<date>\d{1,4}(?P<mark>[-/.])\d\d?(?P=mark)\d{1,4}"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})?"
@@ -31,10 +31,23 @@ _DATE_FORMATS = [
 ]
 
 
-class _Moment(NamedTuple):
-    date: str  # empty for a clock time alone
-    seconds: int  # from midnight, in UTC if the cell gives its zone
-    fraction: float  # of a second; kept apart, so that differences lose no digits
+# What a title such as Time (mm:ss) or Date (dd/mm/yyyy) says of its cells.
+_HOURS = r"(?:hh?|hrs?|hours?)"
+_MINUTES = r"(?:mm?|mins?|minutes?)"
+_SECONDS = r"(?:ss?|secs?|seconds?)"
+_HOURS_FIRST = re.compile(
+    rf"(?i)(?<![a-z]){_HOURS}\]? ?[:_] ?{_MINUTES}(?![a-z])|[(\[]{_HOURS}[)\]]"
+)
+_MINUTES_FIRST = re.compile(
+    rf"(?i)(?<![a-z]){_MINUTES}\]? ?[:_] ?{_SECONDS}(?![a-z])(?P<more> ?:)?"
+    rf"|[(\[](?:{_MINUTES}|{_SECONDS})[)\]]"
+)
+_DATE_ORDER = re.compile(r"(?i)\b(?:d+\Wm+\Wy+|m+\Wd+\Wy+|y+\Wm+\Wd+)\b")
+
+
+class Elapsed(NamedTuple):
+    seconds: Array
+    assumption: str  # what the cells leave open, to follow "The column …"; or empty
 
 
 def is_moment(cell: str) -> bool:
@@ -42,51 +55,120 @@ def is_moment(cell: str) -> bool:
     return bool(cell and _MOMENT.fullmatch(cell))
 
 
-def elapsed_seconds(cells: Sequence[str], place: Callable[[int], str]) -> Array:
-    """The seconds since the first cell that isn't empty; NaN for one that is.
+def elapsed_seconds(cells: Sequence[str], title: str, place: Callable[[int], str]) -> Elapsed:
+    """The seconds since the earliest cell; NaN for an empty one.
 
-    Without dates, a clock that falls back by over 12 hours has passed midnight. `place` names a
-    row in messages.
+    `title` may state the cells' format, and `place` names a row in messages.
     """
-    rows = [row for row, cell in enumerate(cells) if cell]
-    moments = []
-    for row in rows:
-        moments.append(moment := _read(cells[row]))
-        if moment is None or bool(moment.date) != bool(moments[0] and moments[0].date):
+    moments: dict[int, re.Match[str]] = {}
+    for row, cell in enumerate(cells):
+        if not cell:
+            continue
+        parts = _MOMENT.fullmatch(cell)
+        first = next(iter(moments.values()), parts)
+        if not (parts and first) or bool(parts["date"]) != bool(first["date"]):
             raise InputError(
-                f"{place(row)}: {quote(cells[row])} is not a date or a clock time like the first, "
-                f"{quote(cells[rows[0]])}. Write them all alike, as in 2026-03-04 23:59:55.25."
+                f"{place(row)}: {quote(cell)} is not a date or a clock time like the first, "
+                f"{quote(next(filter(None, cells)))}. Write them all alike, as in "
+                "2026-03-04 23:59:55.25."
             )
-    dates, whole, fractions = zip(*moments, strict=True)
-    seconds = np.array(whole)
+        moments[row] = parts
+    in_minutes, assumed = _counts_minutes(moments, title, place)
+    assumption = assumed * (
+        "is read as hours and minutes. For minutes and seconds, put (mm:ss) in its title."
+    )
+    whole, fractions = zip(*(_clock(parts, in_minutes) for parts in moments.values()), strict=True)
+    seconds, dates = np.array(whole), [parts["date"] for parts in moments.values()]
     if dates[0]:
-        days = _days(dict(zip(dates, rows, strict=True)), place)
+        days = _days(dict(zip(dates, moments, strict=True)), title, place)
         seconds += _DAY * np.array([days[date] for date in dates])
-    elif seconds.max() <= _DAY:
-        seconds[1:] += _DAY * np.cumsum(np.diff(seconds) < -_DAY / 2)
+    else:
+        written, seconds = seconds, _unwrapped(seconds, _HOUR if in_minutes else _DAY)
+        if in_minutes and (seconds != written).any():
+            assumption = "starts again from 00:00, which is taken for a full hour."
+    earliest = np.lexsort((fractions, seconds))[0]
     elapsed = np.full(len(cells), np.nan)
-    elapsed[rows] = (seconds - seconds[0]) + (np.array(fractions) - fractions[0])
-    return elapsed
+    # The fractions are kept apart until now, so that the differences lose no digits.
+    elapsed[list(moments)] = (
+        seconds - seconds[earliest] + (np.array(fractions) - fractions[earliest])
+    )
+    return Elapsed(elapsed, assumption)
 
 
-def _read(cell: str) -> _Moment | None:
-    if not (parts := _MOMENT.fullmatch(cell)):
-        return None
+def _counts_minutes(
+    moments: dict[int, re.Match[str]], title: str, place: Callable[[int], str]
+) -> tuple[bool, bool]:
+    """Whether 12:30 is minutes and seconds in this column, and whether that is an assumption."""
+
+    def refuse(row: int, cause: str) -> NoReturn:
+        raise InputError(f"{place(row)}: {quote(moments[row][0])} {cause}")
+
+    clocks = {row: parts for row, parts in moments.items() if parts["first"]}
+    short = {row: parts for row, parts in clocks.items() if not parts["third"]}
+    long = [row for row in clocks if row not in short]
+    says_hours = _HOURS_FIRST.search(title)
+    says_minutes = None if says_hours else _MINUTES_FIRST.search(title)
+    if any(parts["date"] or parts["half"] or parts["hours"] for parts in clocks.values()):
+        return bool(says_minutes and ":" in says_minutes[0] and not long), False
+    if short and long:
+        refuse(
+            max(min(short), long[0]),
+            "has another number of fields than the first time, so those with two could count "
+            "hours or minutes. Write them all as hh:mm:ss.",
+        )
+    if long:
+        # A spreadsheet takes a typed 1:30 for hours and minutes, and saves it as 01:30:00.
+        padded = len(long) > 1 and all(clocks[row]["third"] == "00" for row in long)
+        if says_minutes and ":" in says_minutes[0] and (padded or says_minutes["more"]):
+            refuse(
+                long[-1],
+                "reads as hours, minutes and seconds, but its title begins with minutes. Write "
+                "the times like 12:30.5, or put (hh:mm:ss) in the title.",
+            )
+        return False, False
+    if says_minutes or says_hours or not short:
+        return bool(says_minutes), False
+    if any(parts["fraction"] for parts in short.values()):  # a stopwatch's 12:30.5
+        return True, False
+    for row in (row for row, parts in short.items() if int(parts["first"]) > 24):
+        refuse(row, "could count hours or minutes. Put (hh:mm) or (mm:ss) in its column's title.")
+    return False, True
+
+
+def _clock(parts: re.Match[str], in_minutes: bool) -> tuple[int, float]:
+    """Whole seconds from midnight, in UTC if the cell gives its zone, and the rest of a second."""
     hours, minutes, seconds = (int(parts[key] or 0) for key in ("first", "second", "third"))
-    if parts["fraction"] and not parts["third"]:  # a stopwatch's 12:30.5
+    fraction = float(f"0.{parts['fraction'] or 0}")
+    if in_minutes:
         hours, minutes, seconds = 0, hours, minutes
+    elif not parts["third"]:
+        seconds, fraction = int(60 * fraction), 60 * fraction % 1
     if parts["half"]:
         hours = hours % 12 + 12 * (parts["half"].lower() == "pm")
     if zone := parts["hours"]:
         hours -= int(zone)
         minutes -= int(zone[0] + (parts["minutes"] or "0"))
-    fraction = float(f"0.{parts['fraction'] or 0}")
-    return _Moment(parts["date"] or "", 3600 * hours + 60 * minutes + seconds, fraction)
+    return _HOUR * hours + 60 * minutes + seconds, fraction
 
 
-def _days(rows: dict[str, int], place: Callable[[int], str]) -> dict[str, int]:
+def _unwrapped(seconds: Indices, period: int) -> Indices:
+    """A clock that jumps by over half its period, against the log's direction, has gone round."""
+    if seconds.max() > period:
+        return seconds
+    steps = np.diff(seconds)
+    small = np.sign(steps[np.abs(steps) <= period / 2])
+    direction = -1 if small.sum() < 0 else 1
+    turns = np.append(0, np.cumsum(direction * steps < -period / 2))
+    is_log = np.sum(direction * small < 0) <= len(small) / 10  # shuffled rows jump anyhow
+    if period == _HOUR and not len(small):  # a stopwatch needn't go round at all
+        return seconds
+    return seconds + direction * period * turns if is_log else seconds
+
+
+def _days(rows: dict[str, int], title: str, place: Callable[[int], str]) -> dict[str, int]:
     """Each date's days since the first. All formats that suit the whole column must agree."""
-    formats, days = _DATE_FORMATS, {form: list[int]() for form in _DATE_FORMATS}
+    formats = _formats(title, next(iter(rows)))
+    days = {form: list[int]() for form in formats}
     for date, row in rows.items():
         found = {form: _ordinal(date, form) for form in formats}
         formats = [form for form in formats if found[form]]
@@ -103,15 +185,25 @@ def _days(rows: dict[str, int], place: Callable[[int], str]) -> dict[str, int]:
         if np.ptp(readings):
             raise InputError(
                 f"{place(row)}: in {quote(date)} either the day or the month could come first. "
-                "Write the dates as year-month-day, as in 2026-03-04."
+                "Put (dd/mm/yyyy) or (mm/dd/yyyy) in its column's title."
             )
     return dict(zip(rows, counts[0].tolist(), strict=True))
 
 
+def _formats(title: str, first: str) -> list[str]:
+    """The formats that a column may have, given its title and its first date."""
+    if order := _DATE_ORDER.search(title):
+        stated = " ".join(f"%{part[0]}" for part in re.split(r"\W", order[0].lower()))
+        forms = [stated, stated.replace("y", "Y")]
+        # A workbook's dates arrive as year-month-day, however it shows them.
+        if any(_ordinal(first, form) for form in forms):
+            return forms
+    # With points, the day comes first everywhere.
+    return [form for form in _DATE_FORMATS if not ("." in first and form.startswith("%m"))]
+
+
 def _ordinal(date: str, form: str) -> int:
     """The day's number, or 0 if the date doesn't have this format."""
-    if "." in date and form.startswith("%m"):  # with points, the day comes first everywhere
-        return 0
     try:
         return datetime.strptime(re.sub(r"[-/., ]+", " ", date), form).toordinal()
     except ValueError:

@@ -97,6 +97,7 @@ def _observe(
     time = next(heading for heading in chosen if heading.kind == "time")
     read = table.columns([choice.column for choice in chosen.values()], chosen[time].column)
     columns = dict(zip(chosen, read, strict=True))
+    notes += [column.note for column in read if column.note]
     scales = {heading: choice.scale for heading, choice in chosen.items()}
     times = columns[time].values * (scales[time] or 1.0)
     measured = {each: column for each, column in columns.items() if each.kind == "value"}
@@ -168,7 +169,7 @@ def _legend(table: Table, chosen: dict[Heading, Choice]) -> str:
         same = table.titles[index] == heading.title and not (scale or dated)
         obvious += same
         if not same or obvious <= _MOST_LISTED:
-            how = " in seconds from the first row" * dated + (f" × {scale:g}" if scale else "")
+            how = " in seconds from the earliest" * dated + (f" × {scale:g}" if scale else "")
             parts.append(f"{table.label(index)}{how} is {heading.title}")
     if obvious > _MOST_LISTED:
         parts.append(f"{obvious - _MOST_LISTED} more are what their titles say")

@@ -30,6 +30,7 @@ class Column(NamedTuple):
     unit: str
     values: Array  # NaN in a gap
     given: NDArray[np.bool_]  # false in a gap, and true where NaN is written
+    note: str = ""  # on how it was read
 
 
 @dataclass(frozen=True)
@@ -189,12 +190,15 @@ class Table:
     def _seconds(self, index: int) -> Column:
         """Clock times take their dates from the column before them, if that has dates alone."""
         cells = ["" if cell is None else str(cell) for cell in self.cells[index]]
+        title = f"{self.titles[index]} ({self.units[index]})"
         if index and self.has_dates(index - 1):
             joined = [f"{a} {b}" for a, b in zip(self.cells[index - 1], cells, strict=False)]
             if is_moment(joined[0]) and len(joined) == len(cells):
                 cells = [both if cell else "" for both, cell in zip(joined, cells, strict=True)]
-        values = elapsed_seconds(cells, self.place)
-        return Column(self.titles[index], "s", values, ~np.isnan(values))
+                title += f" {self.titles[index - 1]} {self.units[index - 1]}"
+        values, assumption = elapsed_seconds(cells, title, self.place)
+        note = assumption and f"The column {self.label(index)} {assumption}"
+        return Column(self.titles[index], "s", values, ~np.isnan(values), note)
 
     def _require_finite(self, column: Column, rows: NDArray[np.intp]) -> None:
         for row in rows[~np.isfinite(column.values[rows])]:
