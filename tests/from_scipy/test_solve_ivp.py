@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy import integrate
@@ -121,6 +123,20 @@ def test_a_large_system_stays_within_the_readers_limits():
     result = solve_ivp(lambda t, u: np.diff(np.pad(u, 1), 2) - u.mean() * 0, (0, 2), mode)
     rate = 4 * np.sin(np.pi / (2 * n + 2)) ** 2
     np.testing.assert_allclose(result.y, np.outer(mode, np.exp(-rate * result.t)), atol=1e-8)
+
+
+@pytest.mark.parametrize(("end", "start"), [(2, 1), (2, 1j), (0, 1)])
+def test_a_result_pickles_with_its_dense_output(end, start):
+    result = solve_ivp(lambda t, y: -y, (0, end), [start], dense_output=True)
+    again = pickle.loads(pickle.dumps(result))
+    np.testing.assert_allclose(again.sol(end / 2), [start * np.exp(-end / 2)], atol=1e-8)
+
+
+def test_each_of_many_pulses_is_delivered():
+    def infusion(t, y):
+        return sum(1 for day in range(30) if day <= t < day + 0.01)
+
+    assert solve_ivp(infusion, (0, 30), [0]).y[0, -1] == pytest.approx(0.3, abs=1e-9)
 
 
 def test_the_solution_is_stored_without_the_function(tmp_path):

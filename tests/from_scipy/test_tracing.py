@@ -1,14 +1,15 @@
 import cmath
 import functools
 import math
+import operator
 import threading
 from math import exp, sin
 
 import numpy as np
 import pytest
 from numpy import zeros
-from scipy import linalg, sparse, special
-from scipy.interpolate import CubicSpline, PchipInterpolator, interp1d
+from scipy import integrate, linalg, sparse, special
+from scipy.interpolate import CubicSpline, interp1d
 
 from neural_ivp import InputError, solve_ivp
 from neural_ivp.from_scipy.traced_problem import TracedProblem
@@ -60,6 +61,27 @@ def branching_on_time(t, y):
     return [push, 2 if t > 2 else 0, y[1]]
 
 
+def in_place(t, y):
+    rate, other = np.array(BUFFER, dtype=float), y.copy()
+    np.dot(A, y, out=rate)
+    rate += y
+    np.clip(other, 0.3, 0.8, other)
+    np.copyto(rate, t, where=y > 0.7)
+    np.putmask(other, y < 0.4, [1, 2])
+    return rate + np.round(other, 1, other) * other
+
+
+def pulses(is_on, count=20):
+    def fun(t, y):
+        push = 0
+        for k in range(count):
+            if is_on(t, k / 5):
+                push += k
+        return push - y
+
+    return fun
+
+
 def masses(t, y):
     mass = np.array([[0, 1 + y[0] ** 2, t], [2, np.cos(y[1]), 0], [0, 0, 3]])
     return np.linalg.solve(mass, y) + np.linalg.inv(mass)[0] + np.linalg.solve(A, y)
@@ -94,7 +116,12 @@ def distances(t, y):
 
 IDIOMS = {
     **{f.__name__: f for f in (unpacking, filling, filling_others, masking, branching_on_time)},
-    **{f.__name__: f for f in (masses, importing, distances)},
+    **{f.__name__: f for f in (masses, importing, distances, in_place)},
+    "pulses": pulses(lambda t, start: start <= t < start + 0.13),
+    "overlapping pulses": pulses(lambda t, start: (t > start) & (t - start <= 0.5)),
+    "centred pulses": pulses(lambda t, middle: abs(t - middle) < 0.07),
+    "repeated pulses": pulses(lambda t, start: start < t % 1.7 < start + 0.13),
+    "steps in any order": pulses(lambda t, start: -t / 2 < -(7 * start % 2) or t == start),
     "closure": closing_over(),
     "method": Model(),
     "partial": functools.partial(lambda k, t, y: k * y, 2),
@@ -177,8 +204,9 @@ def catching(t, y):
 
 
 def buffered(t, y):
-    BUFFER[0] = y[1]
-    return BUFFER
+    rate = BUFFER.copy()
+    rate[0] = y[1]
+    return rate
 
 
 @pytest.mark.parametrize(
@@ -189,11 +217,15 @@ def buffered(t, y):
             rf"line {branching.__code__.co_firstlineno + 1} \(`if y\[0\] > 0:`\).*np.where",
         ),
         (catching, "branches on the state"),
-        (buffered, r"BUFFER\[0\] = y\[1\].*inside the function"),
+        (buffered, r"rate\[0\] = y\[1\].*copy it with np.array"),
+        (lambda t, y: operator.iadd(BUFFER.copy(), y), "copy it with np.array"),
+        (lambda t, y: (np.add.at(a := BUFFER.copy(), [0, 0, 1], y), a)[1], "copy it with np.array"),
+        (lambda t, y: y * A[0][y > 1].sum(), "For a mask write np.where"),
+        (lambda t, y: y * integrate.quad(np.sin, 0, t)[0], "takes only plain numbers"),
+        (pulses(lambda t, k: np.sin(t + k) > 0), r"if is_on.*over 512 outcomes"),
         (lambda t, y: y * KNOTS[int(t)], "np.interp to look a value up"),
         (lambda t, y: special.gamma(y), "gamma has no counterpart"),
         (lambda t, y: np.fft.fft(y).real, r"line \d+.*NumPy's elementary functions"),
-        (lambda t, y: y * PchipInterpolator(KNOTS, KNOTS)(t), r"line \d+"),
         (lambda t, y: y * y[y > 1].sum(), "selects elements by their values"),
         (lambda t, y: y + np.random.default_rng().normal(), "take out random numbers"),
         (lambda t, y: 1j * y, "dtype=complex"),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neural_ivp.from_scipy.terms import Form, Table, apply
+from neural_ivp.from_scipy.interpolants import interp
 from neural_ivp.from_scipy.tracers import (
     NUMPY_FUNCTIONS,
     Scalar,
@@ -15,10 +15,10 @@ from neural_ivp.from_scipy.tracers import (
     refuse,
     settled,
     traced,
+    written,
 )
-from neural_ivp.from_scipy.ufuncs import RULES, as_number, where
+from neural_ivp.from_scipy.ufuncs import RULES, where
 
-_FAR = 1e6  # in lengths of np.interp's table; its end values hold this far out
 _LARGEST_SYSTEM = 12  # that np.linalg.solve may have when the matrix is traced
 
 
@@ -60,19 +60,27 @@ def _piecewise(x: Any, condlist: Any, funclist: Any) -> Any:
 
 
 @_implements(np.clip)
-def _clip(a: Any, a_min: Any = None, a_max: Any = None, **options: Any) -> Any:
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **options: Any) -> Any:
     low, high = options.get("min", a_min), options.get("max", a_max)
     a = _array(a) if isinstance(a, list | tuple) else a
     a = a if low is None else np.maximum(a, low)
     a = a if high is None else np.minimum(a, high)
-    if (out := options.get("out")) is not None:
-        out[...] = a
-    return a
+    return a if out is None else written(out, a)
+
+
+@_implements(np.copyto)
+def _copy_to(dst: Any, src: Any, casting: Any = None, where: Any = True) -> None:
+    written(dst, _where(where, src, dst))
+
+
+@_implements(np.putmask)
+def _put_mask(a: Any, mask: Any, values: Any) -> None:
+    _copy_to(a, np.resize(objects(values), np.shape(a)), where=mask)
 
 
 @_implements(np.round, np.around)
-def _round(a: Any, decimals: int = 0) -> Any:
-    return np.rint(a * 10.0**decimals) / 10.0**decimals
+def _round(a: Any, decimals: int = 0, out: Any = None) -> Any:
+    return np.divide(np.rint(a * 10.0**decimals), 10.0**decimals, out=out)
 
 
 @_implements(np.nan_to_num, np.real_if_close)
@@ -113,7 +121,9 @@ def matmul(a: Any, b: Any) -> Any:
 
 
 @_implements(np.dot)
-def _dot(a: Any, b: Any) -> Any:
+def _dot(a: Any, b: Any, out: Any = None) -> Any:
+    if out is not None:
+        return written(out, _dot(a, b))
     if np.ndim(a) in (1, 2) and np.ndim(b) in (1, 2):
         return matmul(a, b)
     return traced(np.dot(objects(a), objects(b)))
@@ -187,18 +197,4 @@ def _determinant(a: Any) -> Any:
     return sum((-1) ** j * a[0, j] * _determinant(minor) for j, minor in enumerate(minors))
 
 
-@_implements(np.interp)
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    if is_traced(xp) or is_traced(fp):
-        refuse("np.interp's table depends on t or y. Only its first argument may.")
-    xp, fp = (np.asarray(settled(column), dtype=float) for column in (xp, fp))
-    reach = _FAR * (xp[-1] - xp[0])
-    value = look_up(x, np.r_[xp[0] - reach, xp, xp[-1] + reach], np.r_[fp[0], fp, fp[-1]], "linear")
-    value = value if left is None else _where(x < xp[0], left, value)
-    return value if right is None else _where(x > xp[-1], right, value)
-
-
-def look_up(x: Any, knots: np.ndarray, values: np.ndarray, interpolation: str) -> Any:
-    """The value at `x` of a table, which becomes one of the problem's `inputs`."""
-    table = Table(tuple(knots.tolist()), tuple(values.tolist()), interpolation)
-    return elementwise(lambda at: apply(Form("{table}({})"), as_number(at), table=table), x)
+NUMPY_FUNCTIONS[np.interp] = interp

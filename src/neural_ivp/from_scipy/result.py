@@ -1,17 +1,45 @@
 """What `solve_ivp` returns."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from neural_ivp._arrays import Array
+from neural_ivp._arrays import Array, Indices
+from neural_ivp.networks.trajectory import Trajectory
+from neural_ivp.solution.solution import times_within
 
 
 class OdeResult(OptimizeResult):
     """SciPy's fields, and `error_estimate`, `valid_until`, `cause` and `solution`."""
+
+
+@dataclass(frozen=True)
+class States:
+    """SciPy's y as a function of time, (len(y0), times). It holds no function, and so pickles."""
+
+    trajectory: Trajectory
+    rows: Indices  # of the coordinates that are y's real parts, and any imaginary parts
+    start: float
+    y0: np.ndarray
+
+    def __call__(self, t: Any) -> np.ndarray:
+        t = times_within(t, self.trajectory.time)
+        y = state_of(self.trajectory.positions(t), self.rows)
+        return np.where(t == self.start, self.y0[:, None], y)
+
+
+def state_of(coordinates: Array, rows: Indices) -> np.ndarray:
+    """SciPy's y from a problem's real coordinates. `rows` is (1 or 2, len(y0))."""
+    real, *imaginary = coordinates[rows]
+    return np.asarray(real + 1j * imaginary[0] if imaginary else real)
+
+
+def unchanging(y0: np.ndarray, t: Any) -> np.ndarray:
+    return np.repeat(y0[:, None], np.size(t), axis=1)
 
 
 class DenseOutput:

@@ -1,5 +1,6 @@
 """SciPy's call."""
 
+import functools
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -14,7 +15,7 @@ from neural_ivp.config.compatibility import settings_for
 from neural_ivp.config.options import compose_options
 from neural_ivp.from_scipy import arguments
 from neural_ivp.from_scipy.events import Event, read_events
-from neural_ivp.from_scipy.result import DenseOutput, OdeResult
+from neural_ivp.from_scipy.result import DenseOutput, OdeResult, States, unchanging
 from neural_ivp.from_scipy.traced_problem import TracedProblem
 from neural_ivp.from_scipy.tracing import UserFunction
 from neural_ivp.problem import Problem
@@ -69,6 +70,12 @@ def solve_ivp(
         traced = TracedProblem(force, watched, span, start)
         run = _solve(traced.problem, settings, relax="rtol" in options)
         result = _result(traced, run, span, start, times, max_step, watched)
+        result.sol = DenseOutput(result.sol.ts, States(run.trajectory, traced.rows, span[0], start))
+    if result.cause == "input_range":
+        result.message += (
+            " That table is an interpolant which raises an error or gives NaN past its ends: give "
+            "it a fill_value or extrapolate=True."
+        )
     if events is None:
         result.t_events = result.y_events = None
     result.update(sol=result.sol if dense_output else None, nfev=force.calls, njev=0, nlu=0)
@@ -168,10 +175,7 @@ def _at_once(
     stopped = any(event.at_start and event.limit == 1 for event in events)
     ends = np.array([span[0], span[0] if stopped else span[1]])
     times = ends if times is None else times[(ends.min() <= times) & (times <= ends.max())]
-
-    def evaluate(t: Any) -> np.ndarray:
-        return np.repeat(y0[:, None], np.size(t), axis=1)
-
+    evaluate = functools.partial(unchanging, y0)
     return OdeResult(
         message="A terminal event is zero at the start."
         if stopped

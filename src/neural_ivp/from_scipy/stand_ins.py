@@ -18,7 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from neural_ivp.from_scipy.numpy_functions import look_up, sparse_product
+from neural_ivp.from_scipy.interpolants import CLASSES, interpolate
+from neural_ivp.from_scipy.numpy_functions import sparse_product
 from neural_ivp.from_scipy.tracers import (
     CALL,
     NUMPY_FUNCTIONS,
@@ -27,7 +28,6 @@ from neural_ivp.from_scipy.tracers import (
     elementwise,
     is_traced,
     objects,
-    refuse,
     settled,
     traced,
 )
@@ -42,6 +42,7 @@ _ALLOCATORS = ("zeros", "ones", "empty", "eye", "identity", "zeros_like", "ones_
 _TAKING_LISTS = (
     *("concatenate", "stack", "hstack", "vstack", "column_stack", "append", "diag", "dot", "cross"),
     *("max", "min", "amax", "amin", "clip", "select", "where", "real", "imag", "atleast_1d"),
+    "interp",
 )
 _NUMPY_NAMES = {
     **{name: f"arc{name[1:]}" for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
@@ -121,9 +122,8 @@ def _substitutes() -> Iterator[tuple[Any, str, Function]]:
         yield from ((getattr(sparse, name), "__mul__", _sparse) for name in _SPARSE[::2])
     if signal := sys.modules.get("scipy.signal"):
         yield signal, "square", _square_wave
-    if interpolate := sys.modules.get("scipy.interpolate"):
-        yield interpolate.interp1d, "__call__", _interpolant
-        yield interpolate.CubicSpline, "__call__", _interpolant
+    if classes := sys.modules.get("scipy.interpolate"):
+        yield from ((getattr(classes, name), "__call__", interpolate) for name in CLASSES)
 
 
 def _scalar_function(original: Function, *args: Any) -> Any:
@@ -185,25 +185,6 @@ def _square_wave(original: Function, t: Any, duty: Any = 0.5) -> Any:
     if not is_traced(t):
         return original(t, duty)
     return np.where(t % (2 * np.pi) < 2 * np.pi * duty, 1.0, -1.0)
-
-
-def _interpolant(original: Function, interpolant: Any, x: Any, *args: Any, **options: Any) -> Any:
-    """Find the kind of table that has the interpolant's values between its knots."""
-    if not is_traced(x):
-        return original(interpolant, x, *args, **options)
-    knots = np.asarray(interpolant.x, dtype=float)
-    between = knots[:-1] + 0.7 * np.diff(knots)
-    values, expected = (original(interpolant, at, *args, **options) for at in (knots, between))
-    if values.ndim == 1 and values.dtype.kind == "f":
-        candidates = {
-            "linear": np.interp(between, knots, values),
-            "previous": values[:-1],
-            "cubic": sys.modules["scipy.interpolate"].CubicSpline(knots, values)(between),
-        }
-        for kind, found in candidates.items():
-            if np.abs(found - expected).max() <= 1e-12 * np.abs(values).max():
-                return look_up(x, knots, values, kind)
-    refuse("an interpolant must have one real column, and be linear, previous or not-a-knot cubic.")
 
 
 def _extreme(pick: np.ufunc) -> Function:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import numbers
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -26,9 +27,13 @@ class UntraceableError(Exception):
 class Table(NamedTuple):
     """A function given by its values at knots, as under `inputs`."""
 
-    argument: tuple[float, ...]
-    value: tuple[float, ...]
+    argument: bytes  # of float64s; in a tuple, -1.0 and -2.0 would hash alike
+    value: bytes
     interpolation: str
+
+    def entry(self) -> dict[str, Any]:
+        argument, value = (array("d", column).tolist() for column in (self.argument, self.value))
+        return {"argument": argument, "value": value, "interpolation": self.interpolation}
 
 
 class Form(NamedTuple):
@@ -120,7 +125,7 @@ def write(roots: Sequence[Term]) -> Formulas:
         if term.args and unwieldy and not term.is_condition:
             let[name := f"s{len(let)}"] = text
             written[term.key] = _Text(name, ATOM, 0)
-    inputs = {name: table._asdict() for table, name in tables.items()}
+    inputs = {name: table.entry() for table, name in tables.items()}
     return Formulas([written[root.key].text for root in roots], let, inputs)
 
 

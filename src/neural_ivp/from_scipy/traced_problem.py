@@ -9,6 +9,7 @@ from neural_ivp import _limits as limits
 from neural_ivp._arrays import Array
 from neural_ivp._errors import InputError
 from neural_ivp.from_scipy.events import Event
+from neural_ivp.from_scipy.result import state_of
 from neural_ivp.from_scipy.rolling import rolled
 from neural_ivp.from_scipy.terms import write
 from neural_ivp.from_scipy.tracing import UserFunction
@@ -26,14 +27,13 @@ class TracedProblem:
         self._fun, self._events, self._y0 = fun, events, y0
         self._is_complex = np.iscomplexobj(y0)
         self.problem: Problem = read_problem(self._document(span), "solve_ivp")
+        parts = ("y_re", "y_im") if self._is_complex else ("y",)
+        self.rows = np.array([list(self.problem.arrays[part][1]) for part in parts])
         self.check(np.array(span[:1]), np.array(self.problem.initial)[:, None])
 
     def state(self, coordinates: Array) -> np.ndarray:
         """SciPy's y from the problem's real coordinates: (len(y0), times)."""
-        arrays = self.problem.arrays
-        if not self._is_complex:
-            return coordinates[list(arrays["y"][1])]
-        return coordinates[list(arrays["y_re"][1])] + 1j * coordinates[list(arrays["y_im"][1])]
+        return state_of(coordinates, self.rows)
 
     @np.errstate(all="ignore")
     def check(self, times: Array, states: Array) -> None:
@@ -61,6 +61,11 @@ class TracedProblem:
         if not agree.all():
             point, row = np.argwhere(~agree.T)[0]
             given = np.broadcast_to(real, ours.shape)[row, point]
+            if np.isnan(given):
+                raise InputError(
+                    f"{function.name} returned NaN at t = {times[point]:.8g}. If an interpolant "
+                    "has no value there, give it a fill_value or extrapolate=True."
+                )
             raise InputError(
                 f"{function.name} can't be traced: at t = {times[point]:.8g} its value {row} is "
                 f"{given:.15g}, but its trace gives {ours[row, point]:.15g}. It must depend on "

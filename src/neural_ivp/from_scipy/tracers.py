@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dis
 import sys
 import traceback
 from collections.abc import Callable
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import takewhile
 from types import FrameType
 from typing import Any, NoReturn
@@ -16,9 +17,19 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from neural_ivp.from_scipy.terms import Term, UntraceableError
 from neural_ivp.from_scipy.ufuncs import RULES, Rule, as_condition, negated, where
+from neural_ivp.from_scipy.ways import Way
 
 NUMPY_FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
 """Those whose own code doesn't work on arrays of objects. numpy_functions.py fills this in."""
+
+_INTO_PLAIN_ARRAY = (
+    "it writes a value that depends on t or y into an array that holds only plain numbers. Inside "
+    "the function, copy it with np.array(a, dtype=float), or complex, and write into the copy."
+)
+_NEEDS_NUMBER = (
+    "it passes a value that depends on t or y to code that takes only plain numbers. Write that "
+    "step with NumPy's elementary functions, or tabulate it for np.interp or CubicSpline."
+)
 
 
 @dataclass
@@ -26,12 +37,11 @@ class Call:
     """One call of a function: the way it took at each `if` on the time, and any refusal."""
 
     frame: FrameType  # from which it is called
-    decisions: dict[int, tuple[Term, bool]] = field(default_factory=dict)
+    way: Way
     refusal: UntraceableError | None = None
 
 
 CALL: ContextVar[Call | None] = ContextVar("call", default=None)
-MOST_DECISIONS = 100
 
 
 def refuse(reason: str) -> NoReturn:
@@ -71,22 +81,24 @@ class Scalar(NDArrayOperatorsMixin):
                 "To stop at a condition, use events."
             )
         denied = negated(condition)
-        asked = denied or condition
-        if len(call.decisions) > MOST_DECISIONS:
-            refuse("it branches too often on t. Write np.where, np.interp or t % period.")
-        return call.decisions.setdefault(asked.key, (asked, True))[1] != bool(denied)
+        try:
+            return call.way.decide(denied or condition) != bool(denied)
+        except UntraceableError as error:
+            refuse(str(error))
 
     def __float__(self) -> float:
-        refuse(
-            "it needs a plain number where the value depends on t or y. Make any array that is "
-            "filled in inside the function, as with np.zeros(n), and use NumPy's functions."
-        )
+        refuse(_INTO_PLAIN_ARRAY if _is_storing(sys._getframe(1)) else _NEEDS_NUMBER)
 
     __complex__ = __float__
 
     def __index__(self) -> int:
         if self.term.is_condition:
             return int(bool(self))
+        if _is_storing(sys._getframe(1)):
+            refuse(
+                "it uses a value that depends on t or y as an index, or writes one into an array "
+                "of integers. Write np.where for the first, and dtype=float for the second."
+            )
         refuse(
             "it makes an integer of a value that depends on t or y. Write np.floor to round, "
             "and np.interp to look a value up."
@@ -191,6 +203,19 @@ def traced(value: Any) -> Any:
     return value
 
 
+def written(out: np.ndarray, value: Any) -> np.ndarray:
+    """Put the value into `out`, as an operation in place does."""
+    if out.dtype != object and is_traced(value):
+        refuse(_INTO_PLAIN_ARRAY)
+    out[...] = value
+    return out
+
+
+def _is_storing(frame: FrameType) -> bool:
+    """Whether the frame is at an assignment such as a[i] = b."""
+    return dis.opname[frame.f_code.co_code[frame.f_lasti]] in ("STORE_SUBSCR", "STORE_SLICE")
+
+
 def _lifted(rule: Rule, plainly: Callable[..., Any]) -> Callable[..., Any]:
     def lifted(*items: Any) -> Any:
         if not any(isinstance(item, Scalar) for item in items):
@@ -227,8 +252,7 @@ def _ufunc(ufunc: np.ufunc, method: str, args: tuple[Any, ...], options: dict[st
         result = getattr(ufunc, method)(*map(settled, args), **options)
     if not isinstance(out, np.ndarray):  # a Scalar is immutable, like a float
         return result
-    out[...] = result
-    return out
+    return written(out, result)
 
 
 def _by_rule(ufunc: np.ufunc, method: str, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
@@ -237,6 +261,10 @@ def _by_rule(ufunc: np.ufunc, method: str, args: tuple[Any, ...], options: dict[
         return lifted(*args)
     if method == "reduce" and ufunc.identity is not None:
         options.setdefault("initial", ufunc.identity)
+    if method == "at" and args[0].dtype != object:  # a boxed copy would take the change
+        if is_traced(args):
+            refuse(_INTO_PLAIN_ARRAY)
+        return ufunc.at(*map(settled, args))
     function = np.frompyfunc(lifted, ufunc.nin, 1, identity=None)
     operands = [arg if method == "at" and i == 1 else _boxed(arg) for i, arg in enumerate(args)]
     return traced(getattr(function, method)(*operands, **options))

@@ -15,9 +15,8 @@ from neural_ivp._errors import InputError
 from neural_ivp.from_scipy.stand_ins import is_users, standing_in
 from neural_ivp.from_scipy.terms import Term, UntraceableError, variable
 from neural_ivp.from_scipy.tracers import CALL, Call, Scalar, objects, traced
-from neural_ivp.from_scipy.ufuncs import as_number, where
-
-_MOST_CALLS = 256  # one for each way through the function's branches on t
+from neural_ivp.from_scipy.ufuncs import as_number
+from neural_ivp.from_scipy.ways import Way, every_way
 
 
 class UserFunction:
@@ -44,7 +43,7 @@ class UserFunction:
         while True:
             try:
                 with standing_in(namespaces.values(), cells), np.errstate(all="ignore"):
-                    return self._every_way(state, {}, iter(range(_MOST_CALLS)))
+                    return every_way(functools.partial(self._once, state))
             except Exception as error:
                 stack = getattr(error, "stack", ()) or traceback.walk_tb(error.__traceback__)
                 # It may have failed in another module, which also imports `sin` by name.
@@ -57,25 +56,8 @@ class UserFunction:
     def _call(self, t: Any, y: np.ndarray) -> Any:
         return self._function(t, y[:, None] if self._vectorized else y, *self._args)
 
-    def _every_way(
-        self, state: list[Term], given: dict[int, tuple[Term, bool]], budget: Any
-    ) -> list[Term]:
-        """Trace with these decisions on t, and join the ways that each further one opens."""
-        if next(budget, None) is None:
-            raise UntraceableError("it branches too often on t. Write np.where or np.interp.")
-        call = Call(sys._getframe(), dict(given))
-        terms = self._once(state, call)
-        decisions = list(call.decisions.items())
-        for count in reversed(range(len(given), len(decisions))):
-            key, (condition, _) = decisions[count]
-            others = self._every_way(
-                state, dict(decisions[:count]) | {key: (condition, False)}, budget
-            )
-            terms = [where(condition, a, b) for a, b in zip(terms, others, strict=True)]
-        return terms
-
-    def _once(self, state: list[Term], call: Call) -> list[Term]:
-        token = CALL.set(call)
+    def _once(self, state: list[Term], way: Way) -> list[Term]:
+        token = CALL.set(call := Call(sys._getframe(), way))
         try:
             values = self._call(Scalar(variable("t")), traced(objects(list(map(Scalar, state)))))
         except Exception as error:
@@ -89,7 +71,12 @@ class UserFunction:
 
     def _refusal(self, error: Exception, frames: list[tuple[FrameType, int]]) -> str:
         reason = str(error)
-        if not isinstance(error, UntraceableError):
+        if isinstance(error, IndexError) and reason.startswith("arrays used as indices"):
+            reason = (
+                "it indexes an array of plain numbers by one that was made inside the function. "
+                "For a mask write np.where(condition, a, b); give other indices dtype=int."
+            )
+        elif not isinstance(error, UntraceableError):
             reason = (
                 f"it fails on symbolic values ({type(error).__name__}: {error}). Write it with "
                 "arithmetic and NumPy's elementary functions."

@@ -100,7 +100,9 @@ def _less(a: Operand, b: Operand) -> Term | bool:
     return _condition("{} < {}", as_number(a), as_number(b))
 
 
-def _equal(a: Operand, b: Operand) -> Term:
+def _equal(a: Operand, b: Operand) -> Term | bool:
+    if any(_is(each, sign * math.inf) for each in (a, b) for sign in (1, -1)):
+        return False
     return _condition("{} == {}", as_number(a), as_number(b))
 
 
