@@ -152,6 +152,26 @@ def test_experiment_may_name_a_problem_file_and_edit_it(started):
     assert (problem.coordinates, problem.time) == (("x",), (0, 4))
 
 
+@pytest.mark.parametrize("force", ["force.csv", "{file: force.csv}"])
+def test_a_config_finds_tables_beside_it_unless_the_working_directory_has_them(force, started):
+    write("conf/system/driven.yaml", DECAY.replace("k*x", "F(t)") + f"inputs:\n  F: {force}\n")
+    write("conf/system/force.csv", "t,F\n0,1\n1,3\n")
+    write("conf/experiment/mine.yaml", GLOBAL + "system: {data: lab/run.csv}\n")
+    write("conf/experiment/lab/run.csv", "t,x\n0,1\n1,-1\n")
+    problem, _ = started("system=driven", "experiment=mine")
+    assert problem.document["inputs"]["F"]["value"] == [1, 3]
+    assert problem.data.values.tolist() == [[1, -1]]
+    assert neural_ivp.solve("driven")(1.0).item() == pytest.approx(-1)
+    write("force.csv", "t,F\n0,5\n1,5\n")
+    assert neural_ivp.solve("driven")(1.0).item() == pytest.approx(-4)
+
+
+def test_an_experiment_finds_a_problem_file_beside_it(started):
+    write("conf/experiment/problems/decay.yaml", DECAY)
+    write("conf/experiment/mine.yaml", GLOBAL + "problem: problems/decay.yaml\n")
+    assert started("experiment=mine")[0].coordinates == ("x",)
+
+
 def test_solve_finds_the_users_own_configs():
     write("conf/system/decay.yaml", DECAY)
     write("conf/grid/coarse.yaml", GLOBAL + "N_T: 48\n")

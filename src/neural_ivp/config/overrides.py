@@ -17,6 +17,7 @@ from hydra.errors import HydraException
 
 from neural_ivp._errors import InputError
 from neural_ivp.config.aliases import is_label, without_aliases
+from neural_ivp.config.beside import locate_tables, located
 from neural_ivp.config.compose import explain, groups, load_plain, no_option
 from neural_ivp.config.defaults import with_defaults
 from neural_ivp.config.edits import apply_edit
@@ -115,14 +116,18 @@ class Override:
 def configure(overrides: Sequence[Override]) -> tuple[Config, str]:
     """The job's config that these overrides give, and the name of its problem."""
     whole = compose_whole(overrides)
+    choices = whole["hydra"]["runtime"]["choices"]
     for key in _INPUTS:
+        if all(override.key != key for override in overrides):
+            whole[key] = located(whole.get(key), choices)
         whole[key] = escaped(resolve_path(whole, key))
     config = resolve(whole)
+    locate_tables(config["system"], choices)
     if resolve_key(whole, "hydra.job.chdir"):
         config["hydra"] = {"job": {"chdir": True}}
     if config["problem"] is not None:
         return config, Path(config["problem"]).stem
-    return config, whole["hydra"]["runtime"]["choices"].get("system") or "system"
+    return config, choices.get("system") or "system"
 
 
 def configure_choices(choices: Mapping[str, object], values: Mapping[str, Any]) -> Config:
