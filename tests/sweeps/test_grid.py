@@ -1,5 +1,6 @@
 """A multirun over listed values."""
 
+import re
 import shlex
 import signal
 from datetime import date
@@ -30,6 +31,22 @@ def test_every_combination_runs_and_is_ranked_by_error_not_cost(training, capsys
     ]
     assert "2 converged, 4 not_converged." in capsys.readouterr().out
     assert len({each.group for each in training.jobs}) == 1
+
+
+def test_a_scan_over_physical_values_has_no_best(training_and_page, capsys):
+    training_and_page.before = lambda job: {"error_estimate": 1e-9 / (1 + int(job.folder.name))}
+    multirun("system=pendulum", "system.initial.phi=1,2,3")
+    assert [row["system.initial.phi"] for row in summary("out")] == ["1", "2", "3"]
+    for text in (capsys.readouterr().out, Path("out/report.html").read_text()):
+        assert not re.search(r"(?i)\b(best|rank|ranking)\b", re.sub(r'base64,[^"]*', "", text))
+
+
+def test_settings_are_ranked_for_each_problem(training, capsys):
+    multirun("activation.rho=5,2", "system=pendulum,henon")
+    found = [(row["system"], row["rank"], row["activation.rho"]) for row in summary("out")]
+    assert found == [(name, *each) for name in ("pendulum", "henon") for each in ("12", "25")]
+    best = re.findall(r"Best for system=(\w+): .*rho=(\d)", capsys.readouterr().out)
+    assert best == [("pendulum", "2"), ("henon", "2")]
 
 
 def test_status_is_3_when_no_job_converges(training):

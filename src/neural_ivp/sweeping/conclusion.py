@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from neural_ivp._files import write_atomically
 from neural_ivp.sweeping.ledger import Ledger
-from neural_ivp.sweeping.summary import as_csv, as_text, ranked, tally
+from neural_ivp.sweeping.summary import as_csv, as_text, ranked, tally, winners
 
 if TYPE_CHECKING:
     from optuna import Study
@@ -18,7 +18,7 @@ def conclude(ledger: Ledger, stopped: int | None, study: "Study | None" = None) 
     from neural_ivp.sweeping.page import write_page  # matplotlib takes a second
 
     with ledger.lock("summary"):  # so that the last driver to end has the last word
-        rows = ranked(ledger)
+        rows = ranked(ledger, search=study is not None)
         if rows:
             write_atomically(ledger.folder / "summary.csv", as_csv(rows))
             write_page(ledger.folder, rows, study)
@@ -28,8 +28,8 @@ def conclude(ledger: Ledger, stopped: int | None, study: "Study | None" = None) 
         if len(rows) > _SHOWN:
             print(f"and {len(rows) - _SHOWN} more")
         print(f"\n{tally(rows)}")
-        if rows[0].error is not None:
-            print(f"Best: {rows[0].entry.command}")
+        for which, best in winners(rows)[:_SHOWN]:
+            print(f"Best{which}: {best.entry.command}")
         print(f"Files: {ledger.folder} (summary.csv, report.html)")
     if stopped or "interrupted" in statuses:
         where = shlex.quote(f"hydra.sweep.dir={ledger.folder}")

@@ -12,7 +12,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from neural_ivp.drawing.style import COLOURS, GREY, MISS, legend_on_top, new_figure, plain
-from neural_ivp.sweeping.summary import Row, short
+from neural_ivp.sweeping.summary import Row, is_scan, short
 
 # A logarithmic axis has no place for an error of exactly zero.
 FLOOR = 1e-17
@@ -28,14 +28,15 @@ class Drawing(NamedTuple):
 
 
 def comparison_figures(rows: Sequence[Row]) -> Iterator[Drawing]:
-    """`rows` are ranked, best first."""
+    """`rows` are ranked, problem by problem."""
     if measured := [row for row in rows if row.error is not None][:_LISTED]:
         yield _errors(measured)
     # A batch has neither a cost nor one path to draw.
-    lone = (row for row in rows if not (row.folder / "members.csv").exists())
+    leaders = sorted(rows, key=lambda row: row.rank)
+    lone = (row for row in leaders if not (row.folder / "members.csv").exists())
     trained = (row for row in lone if (row.folder / "metrics.csv").exists())
     if best := [row for row, _ in zip(trained, COLOURS, strict=False)]:
-        yield _curves(best)
+        yield _curves(best, "first" if is_scan(rows) else "best")
 
 
 def _labels(rows: Sequence[Row]) -> tuple[str, list[str]]:
@@ -84,10 +85,10 @@ def _errors(rows: Sequence[Row]) -> Drawing:
         axes.set_ylim(len(rows) - 0.5, -0.5)
     legend_on_top(figure)
     _head(figure, heading)
-    return Drawing("errors", figure, "The error and the training time of each job, best first.")
+    return Drawing("errors", figure, "The jobs' errors and training times, in the table's order.")
 
 
-def _curves(rows: Sequence[Row]) -> Drawing:
+def _curves(rows: Sequence[Row], which: str) -> Drawing:
     figure, (costs, paths) = new_figure(1, 2)
     heading, labels = _labels(rows)
     variables, names = set(), set()
@@ -113,7 +114,7 @@ def _curves(rows: Sequence[Row]) -> Drawing:
     paths.set_ylabel(plain(names.pop()) if len(names) == 1 else "first coordinate")
     legend_on_top(figure)
     _head(figure, heading)
-    return Drawing("curves", figure, "The cost and the first coordinate of the best jobs.")
+    return Drawing("curves", figure, f"The cost and the first coordinate of the {which} jobs.")
 
 
 def _columns(path: Path, names: Sequence[str] = ()) -> dict[str, np.ndarray]:

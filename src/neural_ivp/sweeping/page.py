@@ -8,7 +8,7 @@ from neural_ivp._files import write_atomically
 from neural_ivp.drawing.style import styled, to_png
 from neural_ivp.reporting.page import Link, Page
 from neural_ivp.sweeping.figures import comparison_figures
-from neural_ivp.sweeping.summary import Row, cells, tally
+from neural_ivp.sweeping.summary import Row, cells, is_scan, tally, winners
 
 if TYPE_CHECKING:
     from optuna import Study
@@ -19,9 +19,9 @@ def write_page(folder: Path, rows: Sequence[Row], study: "Study | None") -> None
     page = Page("Multirun" if study is None else "Optuna search", folder.name)
     good = any(row.status == "converged" for row in rows)
     page.notice(tally(rows), "" if good else "No job met its tolerance.", "good" if good else "bad")
-    if rows[0].error is not None:
-        page.paragraph(f"The best is job {rows[0].number}, with an error of {rows[0].error:.1e}:")
-        page.code(rows[0].entry.command)
+    for which, best in winners(rows):
+        page.paragraph(f"The best{which} is job {best.number}, with an error of {best.error:.1e}:")
+        page.code(best.entry.command)
     with styled():
         drawings = list(comparison_figures(rows))
         if study is not None:
@@ -31,7 +31,7 @@ def write_page(folder: Path, rows: Sequence[Row], study: "Study | None") -> None
         for name, figure, caption in drawings:
             write_atomically(folder / f"{name}.png", png := to_png(figure))
             page.figure(png, caption)
-    page.heading("Ranking")
+    page.heading("Jobs" if is_scan(rows) else "Ranking")
     header, *lines = cells(rows)
     page.table(
         header[1:],

@@ -2,13 +2,16 @@
 
 import csv
 import io
+import json
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 from neural_ivp.analysis.result import Result
+from neural_ivp.config.defaults import comparable_problem
 from neural_ivp.sweeping.ledger import Entry, Ledger
 
 _ORDER = ("converged", "not_converged", "pruned", "interrupted", "unfinished", "failed")
@@ -23,6 +26,7 @@ class Row:
     result: Result
     # Against the reference, or else estimated. None unless the whole interval was reached.
     error: float | None
+    rank: int = 1  # among the jobs that solve the same problem
 
     @property
     def status(self) -> str:
@@ -50,11 +54,42 @@ def read_row(ledger: Ledger, number: int) -> Row:
     return Row(number, folder, entry, result, error)
 
 
-def ranked(ledger: Ledger) -> list[Row]:
+def ranked(ledger: Ledger, search: bool = False) -> list[Row]:
+    """Problem by problem, each one's best job first. A search compares all its trials."""
+
     def badness(row: Row) -> tuple[bool, int, float]:
         return row.error is None, _ORDER.index(row.status), row.error or 0.0
 
-    return sorted((read_row(ledger, number) for number in ledger.numbers()), key=badness)
+    rivals = defaultdict(list)
+    for number in sorted(ledger.numbers()):
+        row = read_row(ledger, number)
+        rivals["" if search else _problem(row.entry)].append(row)
+    return [
+        replace(row, rank=rank)
+        for rows in rivals.values()
+        for rank, row in enumerate(sorted(rows, key=badness), 1)
+    ]
+
+
+def winners(rows: Sequence[Row]) -> list[tuple[str, Row]]:
+    """The best job of each problem that has several, and words such as " for system=henon"."""
+    starts = [index for index, row in enumerate(rows) if row.rank == 1]
+    found = []
+    for start, end in pairwise([*starts, len(rows)]):
+        best, *others = rows[start:end]
+        if best.error is not None and (others or len(rows) == 1):
+            shared = " ".join(
+                f"{key}={short(value)}"
+                for key, value in best.entry.values.items()
+                if len(starts) > 1 and all(row.entry.values[key] == value for row in others)
+            )
+            found.append((shared and f" for {shared}", best))
+    return found
+
+
+def is_scan(rows: Sequence[Row]) -> bool:
+    """Whether each job solves another problem, so that none is better than another."""
+    return len(rows) > 1 and all(row.rank == 1 for row in rows)
 
 
 def tally(rows: Sequence[Row]) -> str:
@@ -65,7 +100,7 @@ def tally(rows: Sequence[Row]) -> str:
 def cells(rows: Sequence[Row]) -> list[list[str]]:
     """A heading and the rows, rounded for reading."""
     table = [["rank", "job", *_keys(rows), "status", "error", "cost", "epochs", "seconds"]]
-    for rank, row in enumerate(rows, 1):
+    for row in rows:
         numbers = zip(
             (row.error, row.result.cost, row.result.epochs, row.result.seconds),
             (".1e", ".1e", "d", ".1f"),
@@ -73,12 +108,12 @@ def cells(rows: Sequence[Row]) -> list[list[str]]:
         )
         values = map(short, row.entry.values.values())
         shown = ("-" if number is None else format(number, style) for number, style in numbers)
-        table.append([str(rank), str(row.number), *values, row.status, *shown])
+        table.append([str(row.rank), str(row.number), *values, row.status, *shown])
     return table
 
 
 def as_text(rows: Sequence[Row]) -> str:
-    table = cells(rows)
+    table = [line[is_scan(rows) :] for line in cells(rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in table)
 
@@ -87,11 +122,11 @@ def as_csv(rows: Sequence[Row]) -> str:
     table: list[list[object]] = [
         ["rank", "job", *_keys(rows), "status", "error", *_FIELDS, "message", "command"]
     ]
-    for rank, row in enumerate(rows, 1):
+    for row in rows:
         results = (getattr(row.result, field) for field in (*_FIELDS, "message"))
         values = row.entry.values.values()
         table.append(
-            [rank, row.number, *values, row.status, row.error, *results, row.entry.command]
+            [row.rank, row.number, *values, row.status, row.error, *results, row.entry.command]
         )
     text = io.StringIO()
     csv.writer(text).writerows([_inert(cell) for cell in line] for line in table)
@@ -102,6 +137,11 @@ def short(text: str, digits: int = 4) -> str:
     """A long decimal to a few digits, and any other value as it is."""
     long = len(text) > 12 and "." in text and _is_number(text)
     return f"{float(text):.{digits}g}" if long else text
+
+
+def _problem(entry: Entry) -> str:
+    """Equal for jobs with the same exact solution, on which `scales` have no bearing."""
+    return json.dumps(comparable_problem(entry.document) | {"scales": None}, sort_keys=True)
 
 
 def _keys(rows: Sequence[Row]) -> list[str]:
