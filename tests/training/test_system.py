@@ -69,7 +69,10 @@ def test_limits_checkpoints_and_solution_work_with_every_solver(case):
     trainer = fit(system, max_steps=2, callbacks=[saver])
     assert trainer.global_step == trainer.current_epoch == system.stepper.epoch == 2
     assert "cost" in trainer.callback_metrics
-    assert all(name in system.networks for name in expected.coordinates)
+    assert tuple(system.networks) == expected.coordinates
+    for each in (system, copy.deepcopy(system), pickle.loads(pickle.dumps(system))):
+        alone = torch.stack([network(T) for network in each.networks.values()], dim=1)
+        np.testing.assert_allclose(alone.detach(), system(T).detach(), rtol=1e-4, atol=1e-6)
 
     loaded = System.load_from_checkpoint(saver.best_model_path, weights_only=True)
     same(loaded, system)
@@ -110,6 +113,18 @@ def test_gauss_newton_ends_the_fit_when_it_has_solved_the_problem():
     solution = system.solution()
     assert solution.status == "converged"
     np.testing.assert_allclose(system(T), solution(T), atol=1e-14)
+
+
+@pytest.mark.parametrize("options", [{}, ADAM | {"precision": 64, "ensemble": 2}])
+def test_a_coordinates_network_is_a_function_of_the_problems_time(options):
+    problem = {"equations": ["x'' = -9*x"], "initial": {"x": 50, "x'": 0}, "time": [-1, 1]}
+    system = System(problem, **options)
+    fit(system, max_epochs=9)
+    solution, t = system.solution(), T[:, None].clone().requires_grad_()
+    values = system.networks["x"](t)
+    np.testing.assert_allclose(values.detach(), solution(T), rtol=1e-10, strict=True)
+    values.sum().backward()
+    np.testing.assert_allclose(t.grad, solution.velocity(T), rtol=1e-10)
 
 
 def test_forward_gives_the_positions_with_their_derivatives():

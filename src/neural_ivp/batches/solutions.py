@@ -16,6 +16,7 @@ from neural_ivp.batches.gradients import tracked_columns, with_gradient
 from neural_ivp.batches.members import Members
 from neural_ivp.batches.storage import read_batch, write_batch
 from neural_ivp.config.settings import Settings
+from neural_ivp.networks.times import differentiable
 from neural_ivp.solution.archive import PathLike, read_archive
 from neural_ivp.solution.solution import Solution, Times, times_within
 from neural_ivp.solution.storage import FORMAT, KIND, read_solution
@@ -152,11 +153,7 @@ class Solutions:
         if self._tracked and torch.is_grad_enabled():
             motion = with_gradient(jets[:2], self._members, times, self._tracked)
             jets = torch.cat((motion, jets[2:]))
-        values = jets[order]
-        if isinstance(t, Tensor) and by_time:
-            shift = (t - t.detach()).reshape(-1, 1).cpu()  # zero, but it carries the derivatives
-            for power, rate in enumerate(jets[order + 1 :].nan_to_num(), 1):
-                values = values + shift**power / power * rate
+        values = differentiable(jets[order:], t) if isinstance(t, Tensor) else jets[order]
         return self._placed(values, t)
 
     def _placed(self, values: Tensor, t: Times) -> Tensor:

@@ -8,11 +8,13 @@ from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from neural_ivp.networks.activations import Activation, activation_of
 from neural_ivp.networks.hidden import HiddenLayers
 from neural_ivp.networks.jets import Layers, backpropagate, hidden_jet, output_jet
+from neural_ivp.networks.times import as_times, differentiable
 
 _PIECE = 2**17  # numbers in one layer, on a piece of the grid
 _LEAST_POINTS = 512  # in a piece, however many networks there are
@@ -44,11 +46,22 @@ class Weights(NamedTuple):
         return cls(list(tensors[:layers]), list(tensors[layers:-1]), tensors[-1])
 
 
+class Units(NamedTuple):
+    """A network's input is (t − `origin`)/`time`, and its output is in units of `length`."""
+
+    origin: float = 0.0
+    time: float = 1.0
+    length: float = 1.0
+
+
 class Network(nn.Module):
-    """The parameters of one coordinate's network, for every member of the ensemble."""
+    """One coordinate's network, for every member of the ensemble."""
+
+    units = Units()
 
     def __init__(self, architecture: Architecture, rho: float, learnable: bool) -> None:
         super().__init__()
+        self.architecture = architecture
         members, depth = architecture.members, architecture.depth
         sizes = [1, *[architecture.width] * depth, 1]
         self.matrices = nn.ParameterList(
@@ -64,6 +77,15 @@ class Network(nn.Module):
 
     def tensors(self) -> list[Tensor]:
         return [*self.matrices.parameters(False), *self.biases.parameters(False), self.log_rho]
+
+    def forward(self, t: ArrayLike | Tensor) -> Tensor:
+        """The coordinate at times `t`, in their shape. Of an ensemble, the members' mean."""
+        times, (origin, time, length) = as_times(t), self.units
+        s = ((times.detach().reshape(-1) - origin) / time).to(self.log_rho)
+        activation = activation_of(self.architecture.activation)
+        jets = outputs(Weights.from_tensors(self.tensors()), activation, s).mean(dim=1).to(times)
+        units = length / time ** torch.arange(3).to(times)
+        return differentiable((units[:, None] * jets)[..., None], times).reshape(times.shape)
 
 
 class CoupledNetworks(nn.ModuleDict):

@@ -16,6 +16,7 @@ from torch import Tensor, nn
 
 from neural_ivp._errors import InputError
 from neural_ivp.config.settings import Settings
+from neural_ivp.networks.coupled import Units
 from neural_ivp.problem import Problem
 from neural_ivp.solution.run import Estimator, Run, assess
 from neural_ivp.solvers.driver import build_stepper
@@ -24,6 +25,7 @@ from neural_ivp.solvers.ranks import Ranks
 from neural_ivp.solvers.stepper import ExtraCost, Stepper
 from neural_ivp.solvers.threads import limit_threads
 from neural_ivp.training.datamodule import Endless, OneBatch
+from neural_ivp.training.shared import SharedNetwork
 
 
 @dataclass(frozen=True)
@@ -34,20 +36,6 @@ class Prepared:
     settings: Settings
     ranks: Ranks  # from `launch`: each has a Trainer of its own, on one device
     hyperparameters: dict[str, Any] = field(default_factory=dict)
-
-
-class SharedNetwork(nn.ModuleDict):
-    """One network, found under the name of each coordinate and stored once."""
-
-    def __init__(self, network: nn.Module, coordinates: tuple[str, ...]) -> None:
-        super().__init__({"shared": network})
-        self.coordinates = coordinates
-
-    def __getitem__(self, key: str) -> nn.Module:
-        return super().__getitem__("shared" if key in self.coordinates else key)
-
-    def __contains__(self, key: str) -> bool:
-        return key in self.coordinates or super().__contains__(key)
 
 
 class Stepping(LightningModule):
@@ -212,13 +200,25 @@ class Stepping(LightningModule):
         self._optimisers = stepper.prepare(TimeGrid.build(settings.spacing, settings.N_T))
         if state:
             stepper.load_state_dict(state)
+        if stepper.on_device:
+            origin, scales = stepper.problem.initial_time, stepper.problem.scales
+            for network, length in zip(stepper.networks.networks(), scales.lengths, strict=True):
+                network.units = Units(origin, scales.time, float(length))
         if not hasattr(self, "networks"):
-            self.networks = _by_coordinate(stepper)
+            self.networks = stepper.networks if stepper.on_device else self._shared(stepper)
         if weights:
             self.networks.load_state_dict(weights)
         self._sample = (next(self.networks.parameters()),)  # in a tuple, so as not to register it
         self._stepper, self._saved, self._place = stepper, None, self._placement()
         return stepper
+
+    def _shared(self, stepper: Stepper) -> SharedNetwork:
+        """Networks that stay on the CPU are copied, since Lightning moves a module's own."""
+        network = copy.deepcopy(stepper.networks.networks()[0])
+        return SharedNetwork(network, stepper.problem.coordinates, self._jets)
+
+    def _jets(self, t: Tensor) -> Tensor:
+        return self.stepper.jets(t)
 
     def _check_trainer(self) -> None:
         given = [each for each in self.trainer.optimizers if each.param_groups]
@@ -256,11 +256,3 @@ class Stepping(LightningModule):
                     sync_dist=self.trainer.world_size > 1,
                     batch_size=1,
                 )
-
-
-def _by_coordinate(stepper: Stepper) -> nn.ModuleDict:
-    """Networks that stay on the CPU are copied, since Lightning moves a module's own."""
-    networks = stepper.networks if stepper.on_device else copy.deepcopy(stepper.networks)
-    if stepper.problem.coordinates[0] in networks or len(networks) > 1:
-        return networks
-    return SharedNetwork(networks.networks()[0], stepper.problem.coordinates)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
@@ -13,6 +12,7 @@ from neural_ivp.config.options import compose_options, prepare
 from neural_ivp.config.registry import SOLVERS
 from neural_ivp.config.selection import Source
 from neural_ivp.config.settings import Settings
+from neural_ivp.networks.times import as_times, differentiable
 from neural_ivp.solution.solution import Solution
 from neural_ivp.solvers.stepper import ExtraCost
 from neural_ivp.training.hyperparameters import plain, portable, without_edits
@@ -33,7 +33,8 @@ class System(Stepping):
         **options: As for `solve`. Devices, callbacks and loggers belong to the Trainer.
 
     Attributes:
-        networks: A ModuleDict, with each coordinate's network under its name.
+        networks: A ModuleDict, with each coordinate's network under its name. Calling one with
+            times gives that coordinate, in their shape.
 
     Raises:
         InputError: The problem or an option can't be used.
@@ -61,16 +62,11 @@ class System(Stepping):
         It can be differentiated twice by `t`, and once by the weights where all are trained.
         With `gauss_newton` it is NaN outside the windows that are solved so far.
         """
-        t, (position, velocity, acceleration) = self._jets(t)
-        if not t.requires_grad:
-            return position
-        shift = (t - t.detach())[:, None]  # zero, but it gives autograd the exact derivatives
-        return position + shift * (velocity + shift / 2 * acceleration)
+        return self._motion(t, 0)
 
     def velocity(self, t: ArrayLike | Tensor) -> Tensor:
         """The velocities, shaped like the positions. They can be differentiated once by `t`."""
-        t, (_, velocity, acceleration) = self._jets(t)
-        return velocity + (t - t.detach())[:, None] * acceleration if t.requires_grad else velocity
+        return self._motion(t, 1)
 
     def extra_cost(self, t: Tensor) -> Tensor:
         """Override this to add a term to the cost: one number, from the grid's times `t`.
@@ -114,6 +110,11 @@ class System(Stepping):
             self._limit_epochs(chosen["epochs"])
         super().on_load_checkpoint(checkpoint)
 
+    def _motion(self, t: ArrayLike | Tensor, order: int) -> Tensor:
+        times = as_times(t).reshape(-1)
+        jets = self._jets(times.detach())[order:, : self.problem.visible]
+        return differentiable(jets.mT.to(times.device), times)
+
     def _extra(self) -> ExtraCost | None:
         if type(self).extra_cost is System.extra_cost:
             return None
@@ -145,17 +146,3 @@ class System(Stepping):
             self.settings = replace(self.settings, epochs=epochs)
             if self._stepper is not None:
                 self._stepper.settings = replace(self._stepper.settings, epochs=epochs)
-
-    def _jets(self, t: ArrayLike | Tensor) -> tuple[Tensor, Tensor]:
-        """The times, and position, velocity and acceleration there: (3, len(t), coordinates)."""
-        try:
-            times = torch.as_tensor(t, dtype=torch.float64)
-        except (TypeError, ValueError, RuntimeError):
-            times = None
-        if times is None or sum(size > 1 for size in times.shape) > 1:
-            raise InputError(
-                "t must be a number, or a one-dimensional list, array or tensor of them."
-            )
-        times = times.reshape(-1)
-        jets = self.stepper.jets(times.detach())[:, : self.problem.visible]
-        return times, jets.transpose(1, 2).to(times.device)
