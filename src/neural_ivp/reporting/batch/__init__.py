@@ -4,4 +4,4 @@ A figure is a module here with `draw(scan) -> Drawing | None`, named in `FIGURES
 """
 
 # In the page's order. Names, not imports: a job that is being killed can't wait for matplotlib.
-FIGURES = ("poincare", "bifurcation", "map", "finals", "bundle", "verdicts")
+FIGURES = ("poincare", "bifurcation", "map", "finals", "plane", "bundle", "verdicts")

@@ -1,7 +1,7 @@
 """What several figures of a batch draw on."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -16,16 +16,28 @@ from neural_ivp.batches.run import BatchRun
 from neural_ivp.drawing.axis_scales import AxisScale
 from neural_ivp.drawing.curves import Curves
 from neural_ivp.drawing.families import is_winding_angle, wrapped
-from neural_ivp.drawing.style import COLOURS, GREY, MISS, plain
+from neural_ivp.drawing.style import COLOURS, GREY, INK, MISS, plain
 from neural_ivp.expressions.syntax import dotted
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.quantities import find_quantities
 
 MISSED: dict[str, Any] = {"color": MISS, "marker": "x", "linestyle": "", "label": "missed"}
+UNSTOPPED: dict[str, Any] = {
+    **{"marker": "o", "linestyle": "", "markerfacecolor": "white", "markeredgecolor": INK},
+    **{"markeredgewidth": 0.8, "label": "time ran out before a stop"},
+}
 
 _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  # yellow would not show
 _FLAT = 1e-7  # of its size; a value that varies less between members is the same for all
 _MOST_FINALS = 6
+
+
+class Grid(NamedTuple):
+    """Every combination of two varied values. The one with more levels comes first."""
+
+    names: tuple[str, str]
+    levels: tuple[Array, Array]  # increasing
+    members: Indices  # (levels of the first, levels of the second)
 
 
 class Scan:
@@ -55,6 +67,25 @@ class Scan:
             (local, dot | {"color": GREY, "label": "within tolerance only locally"}),
         ]
         return [(members, style) for members, style in kinds if members.any()]
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        if len(self.varied) != 2:
+            return None
+        first, second = sorted(self.varied, key=lambda name: -len(np.unique(self.varied[name])))
+        a, b = self.varied[first], self.varied[second]
+        levels = np.unique(a), np.unique(b)
+        shape = len(levels[0]), len(levels[1])
+        if not shape[0] * shape[1] == len(a) == len(np.unique(a + 1j * b)):
+            return None
+        return Grid((first, second), levels, np.lexsort((b, a)).reshape(shape))
+
+    @cached_property
+    def unstopped(self) -> Mask:
+        """Those that reached the end of the interval while others stopped, and so end otherwise."""
+        unstopped = self.converged & bool(self.members.stopped_by)
+        unstopped[list(self.members.stopped_by)] = False
+        return unstopped
 
     @property
     def caveat(self) -> str:
@@ -139,10 +170,14 @@ def dot_size(count: int) -> float:
 
 
 def colour_bar(
-    figure: Figure, axes: Axes | list[Axes], scale: AxisScale, name: str
+    figure: Figure,
+    axes: Axes | list[Axes],
+    scale: AxisScale,
+    name: str,
+    place: Literal["right", "top"] = "right",
 ) -> ScalarMappable:
     """Returns what colours the values that `scale` has mapped."""
     shades = ScalarMappable(Normalize(scale.low, scale.high), _SHADES)
-    bar = figure.colorbar(shades, ax=axes, aspect=30, pad=0.02)
-    scale.apply(bar.ax, "y", plain(name))
+    bar = figure.colorbar(shades, ax=axes, aspect=30, pad=0.02, location=place)
+    scale.apply(bar.ax, "x" if place == "top" else "y", plain(name))
     return shades

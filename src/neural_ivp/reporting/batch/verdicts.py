@@ -13,6 +13,8 @@ def draw(scan: Scan) -> Drawing | None:
     name, values = "member", np.arange(len(good), dtype=float)
     if len(scan.varied) == 1:
         (name,), (values,) = scan.titles.values(), scan.varied.values()
+    elif scan.grid:
+        name, values = scan.titles[scan.grid.names[0]], scan.varied[scan.grid.names[0]]
     errors, size = members.errors.clip(1e-17, 1e3), dot_size(len(good))
     x, y = scale_of(values), AxisScale.log(errors, [settings.tolerance])
     figure, (axes,) = new_figure(height=2.4)
@@ -21,7 +23,7 @@ def draw(scan: Scan) -> Drawing | None:
     if not good.all():
         axes.plot(x(values[~good]), y(errors[~good]), markersize=size + 1, **MISSED)
     axes.axhline(float(y(settings.tolerance)), color=GREY, linestyle="--", label="tolerance")
-    x.apply(axes, "x", plain(name), whole=len(scan.varied) != 1)
+    x.apply(axes, "x", plain(name), whole=len(scan.varied) != 1 and not scan.grid)
     y.apply(axes, "y", "estimated error")
     legend_on_top(figure)
     caption = "Each member's global error, on as much of the interval as it covers."
