@@ -92,7 +92,7 @@ def build_report(sweep: Sweep, entity: str) -> Any:
     titles = {kind: title[0].upper() + title[1:] for kind, title in RESIDUALS.items()}
     residuals = [plot for kind, title in titles.items() for plot in lines(title, kind)]
     blocks: list[Any] = [
-        wr.H1("Best runs"),
+        wr.H1("Most accurate runs"),
         wr.P("Runs are ranked by their error, since a collapsed solution has a small cost."),
         grid(best, figure("trajectory")),
         wr.H1("Settings and error"),

@@ -20,7 +20,6 @@ from neural_ivp.from_scipy.traced_problem import TracedProblem
 from neural_ivp.from_scipy.tracing import UserFunction
 from neural_ivp.problem import Problem
 from neural_ivp.solution.run import Run
-from neural_ivp.solution.solution import times_within
 
 _PER_WINDOW = 16  # times that are returned without t_eval; a window can hold a whole oscillation
 _CHECKS = 100  # real calls along the solved path
@@ -70,7 +69,6 @@ def solve_ivp(
         traced = TracedProblem(force, watched, span, start)
         run = _solve(traced.problem, settings, relax="rtol" in options)
         result = _result(traced, run, span, start, times, max_step, watched)
-        result.sol = DenseOutput(result.sol.ts, States(run.trajectory, traced.rows, span[0], start))
     if result.cause == "input_range":
         result.message += (
             " That table is an interpolant which raises an error or gives NaN past its ends: give "
@@ -121,10 +119,7 @@ def _result(
     checked = np.interp(places, np.arange(len(edges)), edges)
     traced.check(checked, trajectory.positions(checked))
 
-    def evaluate(t: Any) -> np.ndarray:
-        t = times_within(t, trajectory.time)
-        return np.where(t == span[0], y0[:, None], traced.state(trajectory.positions(t)))
-
+    evaluate = States(trajectory, traced.rows, span[0], y0)
     if times is None:
         times = _filled(edges, max_step)
     times = times[(trajectory.time[0] <= times) & (times <= trajectory.time[1])]
