@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy import integrate
@@ -123,6 +125,20 @@ def test_a_large_system_stays_within_the_readers_limits():
     np.testing.assert_allclose(result.y, np.outer(mode, np.exp(-rate * result.t)), atol=1e-8)
 
 
+@pytest.mark.parametrize(("end", "start"), [(2, 1), (2, 1j), (0, 1)])
+def test_a_result_pickles_with_its_dense_output(end, start):
+    result = solve_ivp(lambda t, y: -y, (0, end), [start], dense_output=True)
+    again = pickle.loads(pickle.dumps(result))
+    np.testing.assert_allclose(again.sol(end / 2), [start * np.exp(-end / 2)], atol=1e-8)
+
+
+def test_each_of_many_pulses_is_delivered():
+    def infusion(t, y):
+        return sum(1 for day in range(30) if day <= t < day + 0.01)
+
+    assert solve_ivp(infusion, (0, 30), [0]).y[0, -1] == pytest.approx(0.3, abs=1e-9)
+
+
 def test_the_solution_is_stored_without_the_function(tmp_path):
     result = solve_ivp(lambda t, y: np.interp(t, [0, 1], [0, 2]), (0, 3), [0])
     result.solution.save(tmp_path / "ramp.pt")
@@ -150,3 +166,15 @@ def test_the_solution_is_stored_without_the_function(tmp_path):
 def test_a_bad_argument_is_refused_by_name(changes, words):
     with pytest.raises(InputError, match=words):
         solve_ivp(**{"fun": oscillator, "t_span": (0, 1), "y0": [1, 0]} | changes)
+
+
+@pytest.mark.parametrize(
+    "level",
+    [lambda t, y: np.where(y[0] > 2, 1.0, -1.0), lambda t, y: np.maximum(2 - y[0], 0.0)],
+    ids=["jumps across zero", "comes to rest at zero"],
+)
+def test_event_need_not_pass_smoothly_through_zero(level):
+    level.terminal = True
+    result = solve_ivp(lambda t, y: [1.0], (0, 5), [0.0], events=level)
+    assert result.status == 1
+    np.testing.assert_allclose(result.t_events[0], [2], rtol=1e-10)

@@ -94,6 +94,9 @@ class Switches:
         operated = (node.args[1] if node.op == "lookup" else node for node in nodes if jumps(node))
         rough = [surfaces[self._index[s]] for s in map(switch_of, operated) if s in self._index]
         self.can_slide = np.isin(self.surfaces, rough) & ~self.timed
+        self._within = functools.lru_cache(maxsize=64)(
+            lambda rows: self.beneath([self.each[j].argument for j in rows])
+        )
         self._stepped: dict[Operation, list[int]] = {}
         for j, (_, operation) in enumerate(self.each):
             if operation:
@@ -114,22 +117,35 @@ class Switches:
 
     def pieces(self, values: Array) -> Array:
         """The branches that arguments with these values are on."""
-        pieces = 1.0 * (values > 0)
+        pieces = (values > 0).astype(np.float64)
         for operation, rows in self._stepped.items():
             pieces[rows] = operation.numpy(values[rows])
         return pieces
 
-    def exactly(self, branches: Array, touched: Mask | bool = False) -> Array:
-        """The branches that hold on a breakpoint itself, where a switch slides or is `touched`."""
-        exact = np.where(touched | (branches % 1 != 0), 0.0, branches)
+    def between(self, before: Array, after: Array) -> Array:
+        """The branches that hold on the breakpoint itself, where the two differ or slide."""
+        exact = np.floor(np.minimum(before, after))
         for rows in self._stepped.values():
-            exact[rows] = np.ceil(branches[rows])
+            exact[rows] = np.ceil(np.maximum(before, after)[rows])
         return np.asarray(exact)
+
+    def exactly(self, branches: Array) -> Array:
+        """These branches, with each slide replaced by the branch that owns its breakpoint."""
+        return self.between(branches, branches)
+
+    def beside(self, branches: Array) -> Array:
+        """These branches, with each slide replaced by the lower side of its surface."""
+        flipped = np.array(self._reversed).reshape(-1, *[1] * (branches.ndim - 1))
+        return np.where(flipped, np.ceil(branches), np.floor(branches))
 
     def beneath(self, roots: Sequence[Node]) -> Mask:
         """Which switches these nodes operate."""
         found = set(map(switch_of, walk(roots)))
         return np.array([switch in found for switch in self.each], bool)
+
+    def within(self, chosen: Mask) -> Mask:
+        """Which switches the arguments of the chosen ones hold."""
+        return self._within(tuple(np.flatnonzero(chosen & self.nested).tolist()))
 
     def outside(self, branches: Array) -> Mask:
         """Which switches are a table's, and lie beyond its ends."""
@@ -198,11 +214,24 @@ class Switches:
             node + total(weight * (upper[i] - node) for weight, (upper, _) in sides)
             for i, node in enumerate(base)
         ]
+        if still := self._held_still(surfaces, rates(force)):
+            mixed = [
+                ZERO if root in still else node for root, node in zip(roots, mixed, strict=True)
+            ]
         return mixed, {
             j: 1 - weight if self._reversed[j] else weight
             for surface, weight in zip(surfaces, weights, strict=True)
             for j in members[surface]
         }
+
+    def _held_still(self, surfaces: Sequence[int], rates: Mapping[Variable, Node]) -> set[Node]:
+        """The rates that are exactly zero, since their component alone is a surface's argument."""
+        still = set()
+        for g in (self.each[surface].argument for surface in surfaces):
+            moving = g.symbols & rates.keys()
+            if len(moving) == 1 and not g.timed and not self.beneath([g]).any():
+                still.add(rates[next(iter(moving))])
+        return still
 
 
 def _table_of(switch: Switch) -> str:

@@ -1,5 +1,6 @@
 """SciPy's call."""
 
+import functools
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -14,12 +15,11 @@ from neural_ivp.config.compatibility import settings_for
 from neural_ivp.config.options import compose_options
 from neural_ivp.from_scipy import arguments
 from neural_ivp.from_scipy.events import Event, read_events
-from neural_ivp.from_scipy.result import DenseOutput, OdeResult
+from neural_ivp.from_scipy.result import DenseOutput, OdeResult, States, unchanging
 from neural_ivp.from_scipy.traced_problem import TracedProblem
 from neural_ivp.from_scipy.tracing import UserFunction
 from neural_ivp.problem import Problem
 from neural_ivp.solution.run import Run
-from neural_ivp.solution.solution import times_within
 
 _PER_WINDOW = 16  # times that are returned without t_eval; a window can hold a whole oscillation
 _CHECKS = 100  # real calls along the solved path
@@ -69,6 +69,11 @@ def solve_ivp(
         traced = TracedProblem(force, watched, span, start)
         run = _solve(traced.problem, settings, relax="rtol" in options)
         result = _result(traced, run, span, start, times, max_step, watched)
+    if result.cause == "input_range":
+        result.message += (
+            " That table is an interpolant which raises an error or gives NaN past its ends: give "
+            "it a fill_value or extrapolate=True."
+        )
     if events is None:
         result.t_events = result.y_events = None
     result.update(sol=result.sol if dense_output else None, nfev=force.calls, njev=0, nlu=0)
@@ -114,16 +119,13 @@ def _result(
     checked = np.interp(places, np.arange(len(edges)), edges)
     traced.check(checked, trajectory.positions(checked))
 
-    def evaluate(t: Any) -> np.ndarray:
-        t = times_within(t, trajectory.time)
-        return np.where(t == span[0], y0[:, None], traced.state(trajectory.positions(t)))
-
+    evaluate = States(trajectory, traced.rows, span[0], y0)
     if times is None:
         times = _filled(edges, max_step)
     times = times[(trajectory.time[0] <= times) & (times <= trajectory.time[1])]
     t_events = []
     for event in events:
-        found = [*[span[0]] * event.at_start, *solution.events.get(event.name, ())]
+        found = [*[span[0]] * event.at_start, *event.times(solution.events, forwards)]
         end = float(edges[-1])
         if end == span[1] and end not in found[-1:] and _ends_on(event, end, edges[-2], evaluate):
             found.append(end)
@@ -168,10 +170,7 @@ def _at_once(
     stopped = any(event.at_start and event.limit == 1 for event in events)
     ends = np.array([span[0], span[0] if stopped else span[1]])
     times = ends if times is None else times[(ends.min() <= times) & (times <= ends.max())]
-
-    def evaluate(t: Any) -> np.ndarray:
-        return np.repeat(y0[:, None], np.size(t), axis=1)
-
+    evaluate = functools.partial(unchanging, y0)
     return OdeResult(
         message="A terminal event is zero at the start."
         if stopped
