@@ -85,6 +85,13 @@ def test_continuous_pieces_are_solved(problem, end):
     assert solution.sample([3])["x"][0] == pytest.approx(end, abs=1e-8)
 
 
+def test_sympy_is_not_left_to_differentiate_pieces():
+    sympy = pytest.importorskip("sympy")
+    t, x = sympy.Symbol("t"), sympy.Function("x")
+    rate = sympy.Derivative(sympy.Piecewise((1, t > 1), (0, True)), t)
+    assert "would drop any jump" in refusal([x(t).diff(t) - rate], initial={"x": 0})
+
+
 def test_pieces_that_meet_within_rounding_are_continuous():
     potential = "where(x < 2^(1/6), 4*(x^-12 - x^-6) + 1, 0)"
     start = {"initial": {"x": 2, "x'": -1}, "lagrangian": f"x'^2/2 - {potential}"}

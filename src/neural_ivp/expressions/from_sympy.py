@@ -141,6 +141,11 @@ class _Writer:
             name = self._unknown_function(inner)
             if "(" not in name and set(derivative.variables) == set(inner.args):
                 return name + "'" * int(derivative.derivative_count), _ATOM
+        if inner.has(self._sympy.Piecewise):
+            raise InputError(
+                f"in {quote(str(derivative))}, SymPy would drop any jump between the pieces. If "
+                "they meet, call doit() on it; if not, give the jump under events."
+            )
         if (evaluated := derivative.doit()) != derivative:
             return self._write(evaluated)
         raise _unsupported(derivative)
