@@ -13,6 +13,7 @@ from scipy.stats import poisson
 
 import neural_ivp
 from neural_ivp.analysis.accuracy import relative_error, valid_times
+from neural_ivp.analysis.survey import Survey
 
 
 def solve(equations, initial, time, **options):
@@ -282,3 +283,12 @@ def test_rounding_that_does_not_grow_is_not_chaos(equations, initial, end, words
 def test_a_network_under_a_steady_force_has_not_collapsed():
     solution = solve(["x'' = -1"], {"x": 1, "x'": 0}, [0, 5], optimiser="adam", epochs=3)
     assert solution.cause == "epochs"
+
+
+def test_the_references_tolerance_follows_a_gradual_decay():
+    ends, no = np.arange(1.0, 41), np.zeros(40, bool)
+    sizes = np.exp(-ends)[None]
+    survey = Survey(no, ends, sizes, 0 * sizes, no, stiff=False, windows=40)
+    (_, first), *_, (_, last) = survey.stretches(0.0, 40.0, 1.0)
+    assert first[0] > 1e-6
+    assert last[0] < sizes[0, -1]

@@ -67,15 +67,15 @@ class Survey:
         atol[:, own] = _without_zeros(atol[:, own]) + 1e-300
         own = own[: 1 + np.count_nonzero((end - self.ends[own]) * (end - start) > 0)]
         stretches = [(float(self.ends[own[0]]), atol[:, own[0]])]
+        most = atol[:, own[0]]
         for panel in own[1:]:
-            stop, here, least = float(self.ends[panel]), atol[:, panel], stretches[-1][1]
-            if (
-                self.restarts[panel - 1]
-                or ((here > _SPREAD * least) | (least > _SPREAD * here)).any()
-            ):
+            stop, here = float(self.ends[panel]), atol[:, panel]
+            least, most = np.minimum(stretches[-1][1], here), np.maximum(most, here)
+            if self.restarts[panel - 1] or (most > _SPREAD * least).any():
                 stretches.append((stop, here))
+                most = here
             else:
-                stretches[-1] = stop, np.minimum(least, here)
+                stretches[-1] = stop, least
         stretches[-1] = end, stretches[-1][1]
         return stretches
 
