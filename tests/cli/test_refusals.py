@@ -93,7 +93,6 @@ from neural_ivp.runs import job
         ("-m cluster=local cluster.partition=a", "no such setting"),
         ("-m cluster=local cluster.jobs=0", "cluster.jobs=0"),
         ("-m cluster=slurm cluster.partiton=a", "Did you mean cluster.partition?"),
-        ("-m cluster=slurm cluster.nodes=2", "trainer.nodes"),
         ("-m cluster=slurm cluster.timeout_min=1", "leaves no time"),
         ("-m cluster=slurm 'cluster.partition=a\ntouch b'", "one line of text"),
         ("-m cluster=slurm 'cluster.additional_parameters.a\nb=1'", "sbatch option"),

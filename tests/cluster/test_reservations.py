@@ -85,6 +85,13 @@ def test_hydras_launchers_say_how_many_run_at_once(
     assert (cluster.jobs, cluster.timeout) == (jobs, timeout)
 
 
+def test_nodes_that_contradict_the_trainer_are_refused(login_node, monkeypatch, tmp_path, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert run(["-m", "cluster=slurm", "cluster.nodes=2"]) == 2
+    assert "trainer.nodes" in capsys.readouterr().err
+    assert not any(tmp_path.iterdir())
+
+
 def test_machine_without_slurm_says_so(monkeypatch, tmp_path, capsys):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert run(["-m", "cluster=slurm", "seed=0,1"]) == 2
