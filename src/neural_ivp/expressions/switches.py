@@ -252,7 +252,8 @@ def _classify(graph: Sequence[Node]) -> tuple[set[Node], set[Node], set[Node]]:
         if switch_of(node) or not switched.isdisjoint(args):
             switched.add(node)
         inverts = op == "power" and not (args[1].constant or 0) > 0
-        if inverts or op in ("tan", "atan2", "divide") or not leaping.isdisjoint(args):
+        inverts |= op == "divide" and args[1] not in stepwise
+        if inverts or op in ("tan", "atan2") or not leaping.isdisjoint(args):
             leaping.add(node)
     return stepwise, switched, leaping
 

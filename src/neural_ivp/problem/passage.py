@@ -42,7 +42,7 @@ class Passage:
         earlier = values, drift = self._look(y, rate, before)
         whole = before % 1 == 0
         free = table.nested.reshape(before.shape) & whole
-        inner = table.within(reached.ravel()).reshape(before.shape) & whole & ~reached
+        inner = table.within((reached & ~leaping).ravel()).reshape(before.shape) & whole & ~reached
         if inner.any():  # rounding must not put a switch before the jump of its own argument
             ahead = table.pieces(values + self._reach(drift))
             after = np.where(inner & ((ahead - before) * self._reach(drift) > 0), ahead, after)
