@@ -104,6 +104,8 @@ def test_pieces_that_meet_within_rounding_are_continuous():
     "problem",
     [
         FREE | {"lagrangian": "x'^2/2 - where(x > 2 and abs(t - 2) < 1e-4, 0.1, 0)"},
+        hamiltonian("where(x > 2 and abs(t - 2) < 1e-4, 0.1, 0)"),
+        driven("t + 1e-7*heaviside(t - 2)"),
         FREE | {"lagrangian": "x'^2/2 - x^2/1e30 - where(x > 2, 1e-6*exp(-1e9*(t - 2)^2), 0)"},
     ],
 )

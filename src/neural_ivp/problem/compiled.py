@@ -116,13 +116,14 @@ class System:
 
     def __init__(self, equations: Equations) -> None:
         self.equations, self.layout = equations, Layout(equations.orders)
-        # A step in a potential leaves no trace in the force, so the Lagrangian is searched as well.
-        lagrangian = [equations.lagrangian] if equations.lagrangian else []
+        # A step that is differentiated leaves no trace in the force, so its source is searched too.
+        sources = [equations.lagrangian] if equations.lagrangian else []
+        sources += [node for each in equations.differentiated for node in each.nodes]
         # An output counts only if it reads a table, whose ends must be watched.
         outputs = list(equations.outputs.values())
         tabled = any(node.op == "piece" for node in walk(outputs))
         self.switches = Switches(
-            [*equations.force, *lagrangian, *equations.conditions, *outputs * tabled]
+            [*equations.force, *sources, *equations.conditions, *outputs * tabled]
         )
         self.outputs = functools.lru_cache(maxsize=256)(functools.partial(Outputs, self))
         self.force = self.outputs(equations.force)
