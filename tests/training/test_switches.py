@@ -101,3 +101,11 @@ def test_velocity_over_its_size_is_friction_that_sticks(friction):
     solution = solve(f"x'' = -x - {friction}", start, [0, 30], parameters=values)
     assert solution.status == "converged", solution.message
     assert solution(30).item() == pytest.approx(-0.05, rel=1e-8)
+
+
+def test_tanks_in_series_empty_one_after_the_other():
+    flows = ["a' = -sqrt(max(a, 0))", "b' = sqrt(max(a, 0)) - sqrt(max(b, 0))"]
+    solution = solve(flows, {"a": 1, "b": 0.5}, [0, 10])
+    assert solution.status == "converged", solution.message
+    assert solution(1)[0].item() == pytest.approx(0.25, rel=1e-9)
+    np.testing.assert_allclose(solution(10), 0, atol=1e-12)

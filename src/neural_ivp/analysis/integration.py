@@ -16,6 +16,7 @@ from neural_ivp.analysis.survey import Survey
 from neural_ivp.analysis.watch import Crossing, GaveUp, Watch
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
+from neural_ivp.problem.passage import moves_within
 
 MOST_DENSE = 100  # components of a state whose Jacobian is kept dense
 SPENT = "used up its budget of steps"
@@ -127,10 +128,9 @@ class _Integration:
         watch, self._step = self.watch, None
         if watch.branches is not None:
             h = watch.direction * _ACROSS * math.ulp(t)
-            ahead = self.dynamics.switches(t + h, y + h * self._rate(t, y), watch.branches)
-            lower, upper = self.dynamics.bounds(watch.branches)
-            if (leaving := (ahead < lower) | (ahead > upper)).any():
-                return t, watch.cross(Crossing(t, leaving, ahead > upper), y)
+            moves = moves_within(self.dynamics, t, y, watch.branches, h, self._rate(t, y))
+            if moves.any():
+                return t, watch.cross(Crossing(t, moves != 0, moves > 0), y)
         if self._lenient:
             raise GaveUp(failure)
         self._lenient = True

@@ -133,3 +133,16 @@ class Passage:
         _, behind = self._look(y, rate, branches, -_BESIDE)
         beside = np.minimum(np.abs(values + ahead), np.abs(values + behind))
         return np.asarray(could & (branches % 1 == 0) & (np.abs(values) > beside / 2))
+
+
+def moves_within(
+    dynamics: Dynamics, t: Array | float, y: Array, branches: Array, step: float, rate: Array
+) -> Array:
+    """±1 for each switch that a straight step takes out of its branch, and 0 for the others.
+
+    One that only rests a hair beyond its breakpoint stays.
+    """
+    now = dynamics.switches(t, y, branches)
+    ahead = dynamics.switches(t + step, y + step * np.nan_to_num(rate), branches)
+    lower, upper = dynamics.bounds(branches)
+    return np.asarray(1.0 * (ahead > np.fmax(upper, now)) - (ahead < np.fmin(lower, now)))

@@ -5,6 +5,7 @@ import numpy as np
 from neural_ivp._arrays import Array, Indices, Mask
 from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.layout import Layout
+from neural_ivp.problem.passage import moves_within
 from neural_ivp.solvers.windows.control import Review
 from neural_ivp.solvers.windows.crossings import CrossingSearch, first_on_clock
 from neural_ivp.solvers.windows.endings import Endings
@@ -173,9 +174,7 @@ class Edges:
         state, branches = front.state[:, [member], None], front.branches[:, [member], None]
         step = front.direction * 1e3 * max(front.length[member], 1e-14 * abs(t[0, 0]))
         rate = self._layout.rate(state, dynamics.force(t, state, branches))
-        ahead = dynamics.switches(t + step, state + step * np.nan_to_num(rate), branches)
-        lower, upper = dynamics.bounds(branches)
-        moves = (1.0 * (ahead > upper) - (ahead < lower))[:, 0, 0] * ~dynamics.timed
+        moves = moves_within(dynamics, t, state, branches, step, rate)[:, 0, 0] * ~dynamics.timed
         if moves.any():
             front.length[member] = 1e3 * abs(step)
             self._take_through(front, member, moves, [])
