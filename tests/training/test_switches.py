@@ -107,5 +107,5 @@ def test_tanks_in_series_empty_one_after_the_other():
     flows = ["a' = -sqrt(max(a, 0))", "b' = sqrt(max(a, 0)) - sqrt(max(b, 0))"]
     solution = solve(flows, {"a": 1, "b": 0.5}, [0, 10])
     assert solution.status == "converged", solution.message
-    assert solution(1)[0].item() == pytest.approx(0.25, rel=1e-9)
+    assert solution(1)[0, 0].item() == pytest.approx(0.25, rel=1e-9)
     np.testing.assert_allclose(solution(10), 0, atol=1e-12)
