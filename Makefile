@@ -28,7 +28,7 @@ paper: install
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks $(ARGS)
 
-# It takes about 25 CPU-minutes. Run a part as ARGS="--count 300", or one problem as ARGS=184.
+# It takes 10 to 25 CPU-minutes. Run a part as ARGS="--count 300", or one problem as ARGS=184.
 trust: install
 	$(BIN)/python -m trust $(ARGS)
 
