@@ -39,21 +39,27 @@ class SparseFlow(Flow):
         block, layout, rule = self.block, self.block.layout, self.block.rule
         second, count, columns = layout.second, block.coupling.count, start.shape[1]
         entries, w = np.empty_like(kicks), np.empty((count, columns, len(block), rule.size))
-        motion = np.zeros((2, rule.size, count, columns))  # as it would be with no force
+        levels = block.coupling.levels
+        # Fresh arrays of this size would cost more in page faults than the products do.
+        stacked = np.empty((len(levels), rule.size, count, columns))
+        known = np.empty((rule.size * count, columns))
         deviation = start
         for panel, step in enumerate(block.steps):
             entries[panel] = entry = self.handover.apply_to(panel, deviation) + kicks[panel]
-            motion[0] = entry[layout.driven]
-            if len(second):
-                motion[1][:, second] = (
-                    entry[second] / step + rule.nodes[:, None, None] * entry[count:]
-                )
-            known = self._multiply(panel, motion[block.coupling.levels].reshape(-1, columns))
+            for level, motion in zip(levels, stacked, strict=True):  # as it would be with no force
+                if level == 0:
+                    motion[:] = entry[layout.driven]
+                else:
+                    line = np.zeros((2, count, columns))
+                    line[:, second] = entry[second] / step, entry[count:]
+                    np.multiply(rule.nodes[:, None, None], line[1], out=motion)
+                    motion += line[0]
+            self._multiply(panel, stacked, known)
             if source is not None:
                 known[:, : source.shape[1]] += (
                     source[:, :, panel].transpose(2, 0, 1).reshape(len(known), -1)
                 )
-            solved = self._collocate(panel, known).reshape(rule.size, count, columns)
+            solved = self._collocate(panel, known, stacked).reshape(rule.size, count, columns)
             w[:, :, panel] = solved.transpose(1, 2, 0)
             once, twice = (rule.integrals[:, -1] @ solved.reshape(rule.size, -1)).reshape(
                 2, count, -1
@@ -64,23 +70,27 @@ class SparseFlow(Flow):
                 deviation[second] += step * (entry[count:] + twice[second])
         return entries, w
 
-    def _multiply(self, panel: int, stacked: Array) -> Array:
-        """K times the integrals, (levels × nodes × coordinates, columns)."""
-        product = np.zeros((len(self._pointers) - 1, stacked.shape[1]))
+    def _multiply(self, panel: int, stacked: Array, out: Array) -> Array:
+        """K times the integrals, (levels, nodes, coordinates, columns)."""
+        out.fill(0.0)
+        shape = len(out), len(stacked) * len(out), out.shape[1]
         matrix = self._pointers, self._indices, self._matrices[panel]
-        accumulator()(len(product), *stacked.shape, *matrix, stacked.ravel(), product.ravel())
-        return product
+        accumulator()(*shape, *matrix, stacked.ravel(), out.ravel())
+        return out
 
-    def _collocate(self, panel: int, known: Array) -> Array:
+    def _collocate(self, panel: int, known: Array, stacked: Array) -> Array:
+        """`stacked` is room for the integrals."""
         block, nodes = self.block, self.block.rule.size
         units = block.scales[block.layout.driven, panel, None]
 
+        product, room = np.empty_like(known), stacked.reshape(len(self._integrals), -1)
+
         def coupled(w: Array) -> Array:
-            stacked = self._integrals @ w.reshape(nodes, -1)
-            return self._multiply(panel, stacked.reshape(-1, known.shape[1]))
+            np.matmul(self._integrals, w.reshape(nodes, -1), out=room)
+            return self._multiply(panel, stacked, product)
 
         def size(w: Array) -> Array:
-            means = block.rule.weights @ np.abs(w).reshape(nodes, -1)
+            means = block.rule.weights @ np.abs(w.reshape(nodes, -1), out=room[:nodes])
             return np.asarray((means.reshape(len(units), -1) / units).max(axis=0))
 
         if not block.stiff[panel]:

@@ -104,10 +104,18 @@ class TraceBuilder:
 
     def _summarise(self, columns: Array) -> tuple[Array, Array, Array]:
         """Sums of magnitudes, since squares would underflow."""
-        count, sizes = self._roundings, np.abs(columns[1:])
-        rounding = sizes[:count].sum(axis=0) * (np.sqrt(np.pi / 2) / count)
-        doubt = sizes[count:-1].sum(axis=0) * (1.5 / (len(sizes) - count - 1)) + sizes[-1]
-        return columns[0], rounding, doubt
+        roundings, doubts = columns[1 : 1 + self._roundings], columns[1 + self._roundings : -1]
+        rounding = _mean_size(roundings, np.sqrt(np.pi / 2))
+        return columns[0], rounding, _mean_size(doubts, 1.5) + np.abs(columns[-1])
+
+
+def _mean_size(columns: Array, factor: float) -> Array:
+    """Column by column, which keeps a large system's work in the cache."""
+    total = np.abs(columns[0])
+    for column in columns[1:]:
+        total += np.abs(column)
+    total *= factor / len(columns)
+    return total
 
 
 def _largest(values: Array) -> Array:
