@@ -11,7 +11,7 @@ import torch
 import neural_ivp
 from benchmarks.problems import HENON, Array, error
 from benchmarks.store import Row
-from benchmarks.timing import in_turn, isolated, peak_megabytes, tenfold, timed
+from benchmarks.timing import in_turn, isolated, peak_megabytes, tenfold
 
 COUNT = 10_000
 _LOOPED = 300  # starts that SciPy solves, since its time for each doesn't depend on their number
@@ -25,10 +25,9 @@ Paths = Callable[[], Array]
 
 def measure() -> Iterator[Row]:
     yield isolated(beside_peers, COUNT)
-    counts = COUNT // 10, COUNT
+    counts = COUNT // 10, COUNT, 10 * COUNT
     for count, seconds in zip(counts, isolated(_batches_in_turn, counts), strict=True):
         yield isolated(_alone, count) | {"seconds": seconds}
-    yield isolated(_alone, 10 * COUNT)
 
 
 def beside_peers(count: int, repeats: int = 3) -> Row:
@@ -58,14 +57,12 @@ def beside_peers(count: int, repeats: int = 3) -> Row:
 
 
 def _batches_in_turn(counts: tuple[int, ...]) -> list[float]:
-    return tenfold(*(partial(_solve, _starts(count)) for count in counts), repeats=3)
+    return tenfold(*(partial(_solve, _starts(count)) for count in counts), repeats=1)
 
 
 def _alone(count: int) -> Row:
-    starts = _starts(count)
-    _solve(starts[:500])
-    seconds, many = timed(partial(_solve, starts))
-    row = {"size": count, "seconds": seconds, "megabytes": peak_megabytes()}
+    many = _solve(starts := _starts(count))
+    row = {"size": count, "megabytes": peak_megabytes()}
     return row | {"error": _checked_error(many, _truths(starts))}
 
 
