@@ -109,3 +109,67 @@ def test_tanks_in_series_empty_one_after_the_other():
     assert solution.status == "converged", solution.message
     assert solution(1)[0, 0].item() == pytest.approx(0.25, rel=1e-9)
     np.testing.assert_allclose(solution(10), 0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "force",
+    [
+        "where(x' == 0 and abs(x) <= 0.3, 0, -x - 0.1*sign(x'))",
+        "where(x' > 0, -x - 0.1, where(x' < 0, 0.1 - x, where(abs(x) > 0.3, -x, 0)))",
+    ],
+)
+def test_static_friction_holds_where_kinetic_friction_would_not(force):
+    solution = solve(f"x'' = {force}", {"x": 1.05, "x'": 0}, [0, 20])
+    assert solution.status == "converged", solution.message
+    assert solution(20).item() == pytest.approx(0.25, rel=1e-9)
+    assert solution.sensitivity([20])["x"].item() == pytest.approx(1, rel=1e-6)
+
+
+def test_path_stays_on_a_surface_whose_own_force_keeps_it_there():
+    solution = solve("h' = where(h == 0, 0, -1)", {"h": 0.5}, [0, 2])
+    assert solution.status == "converged", solution.message
+    assert solution(2).item() == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize(("when", "chosen"), [(">", ">"), (">", ">="), (">=", ">=")])
+def test_reset_sees_its_events_own_threshold(when, chosen):
+    start, period = np.array([0, 0.3, 0.6]), np.log(3)
+    spike = {"when": f"max(v) {when} 1", "set": {"v": f"where(v {chosen} 1, 0, v)"}}
+    solution = solve("v' = 1.5 - v", {"v": start.tolist()}, [0, 10], events={"spike": spike})
+    assert solution.status == "converged", solution.message
+    since = (10 - np.log((1.5 - start) / 0.5)) % period
+    np.testing.assert_allclose(solution(10)[0], 1.5 * (1 - np.exp(-since)), rtol=1e-9)
+
+
+@pytest.mark.parametrize(("when", "time"), [("q >= 1", [0, 4.1]), ("q < 0", [0, -4.1])])
+def test_phase_wraps_at_every_turn_in_every_member(when, time):
+    rates, wrap = np.linspace(1.03, 3, 12), {"when": when, "set": {"q": "mod(q, 1)"}}
+    problem = {"equations": ["q' = w"], "parameters": {"w": 1}, "initial": {"q": 0.5}}
+    many = neural_ivp.solve_many(problem | {"time": time, "events": {"wrap": wrap}}, {"w": rates})
+    assert (many.status == "converged").all(), many.message
+    np.testing.assert_allclose(many(time[1]).ravel(), (0.5 + time[1] * rates) % 1, atol=1e-10)
+
+
+@pytest.mark.parametrize("trigger", [{"at": [1, 2, 3]}, {"when": "t % 1 == 0"}])
+@pytest.mark.parametrize(("condition", "doses"), [("t <= 2", 2), ("t < 2", 1), ("t > 2", 1)])
+def test_tie_in_a_reset_is_exact(trigger, condition, doses):
+    dose = trigger | {"set": {"c": f"c + where({condition}, 1, 0)"}}
+    solution = solve("c' = 0", {"c": 1}, [0, 3.5], events={"dose": dose})
+    assert solution.status == "converged", solution.message
+    assert solution(3.5).item() == pytest.approx(1 + doses, rel=1e-12)
+
+
+def test_one_event_turns_a_billiard_at_any_wall():
+    turns = {f"{q}'": f"where(abs({q}) >= 1, -{q}', {q}')" for q in "xy"}
+    wall = {"when": "abs(x) >= 1 or abs(y) >= 1", "set": turns}
+    start = {"x": 0.3, "y": 0, "x'": 0.61, "y'": 0.8}
+    solution = solve(["x'' = 0", "y'' = 0"], start, [0, 19], events={"wall": wall})
+    assert solution.status == "converged", solution.message
+    np.testing.assert_allclose(solution(19)[0], [-0.11, -0.8], rtol=1e-9)
+    np.testing.assert_allclose(solution.sensitivity([19])["x_dot"][0], [19, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("when", ["cos(2*pi*t) == 1", "sin(2*pi*t) >= 1"])
+def test_condition_that_the_clock_only_touches_is_not_vouched_for(when):
+    events = {"dose": {"when": when, "set": {"c": "c + 1"}}}
+    assert solve("c' = -0.1*c", {"c": 1}, [0, 5.5], events=events).cause == "unresolved"

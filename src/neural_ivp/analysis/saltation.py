@@ -12,6 +12,7 @@ import numpy as np
 from neural_ivp._arrays import Array, Mask
 from neural_ivp.analysis.block import Block
 from neural_ivp.analysis.path import NONE, Indices, Junction, Path
+from neural_ivp.problem.passage import Passage
 from neural_ivp.problem.variation import Variation
 
 _NEAR = 1e-3  # of a window. A switch that is further off has only followed another one
@@ -144,7 +145,8 @@ class Crossings:
         self._rate = rate
 
     def _reset(self, index: int, delay: int, y: Array) -> Array:
-        reset, point = self._path.problem.reset(index, self._dynamics), (self._t, y, self._old)
+        reset, sides = self._path.problem.reset(index, self._dynamics), self._sides(index, y)
+        point = self._t, y, sides
         by_time, by_state = reset.gradients(*point)
         matrix = by_state[..., 0].transpose(2, 0, 1)
         self.matrix = matrix if self.matrix is None else matrix @ self.matrix
@@ -152,12 +154,23 @@ class Crossings:
         self._rate = np.matvec(matrix, self._rate) + by_time[..., 0].T
         if self._variation:
             names, varied = varied_parameters(self._variation)
-            rates = reset.by_parameters(self._t, y, names, self._old)
+            rates = reset.by_parameters(self._t, y, names, sides)
             self.by_quantities[..., varied] += rates[..., 0].transpose(2, 0, 1)
         else:
             own = _typical(reset.rounding(*point)[..., 0].T)
             self.noise = np.matvec(np.abs(matrix), self.noise) + own
         return np.asarray(reset(*point))
+
+    def _sides(self, event: int, y: Array) -> Array | None:
+        if self._old is None:
+            return None
+        path = self._path
+        backwards = path.run[np.maximum(self.before, self.after), None] % 2
+        length = (1 - 2 * backwards) * path.lengths.max()
+        doubt = np.abs(self.offset).max(axis=1, keepdims=True)
+        return Passage(self._dynamics, path.layout, self._t, length, doubt).for_reset(
+            event, y, self._old
+        )
 
     def _delay_of(self, event: int, switches: tuple[int, ...], otherwise: int) -> int:
         """The delay of whatever fires an event. One that another reset fires shares that one's."""

@@ -13,7 +13,7 @@ _SURVEY = 2048  # points along the whole path, at least
 _ZOOM = np.linspace(0, 1, 17)
 _NARROWEST = 1e-12  # of a window. The crossing's offset makes up for the rest
 _MOST_BRACKETS = 20_000
-_DIP_ZOOMS = 6
+_DIP_ZOOMS = 9
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -220,8 +220,9 @@ def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array, outsi
         values, upwards = margins(block, panels, t, y)
         least = np.nan_to_num(values[switches, each], nan=np.inf).argmin(axis=1)
         low, high = (fractions[each, (least + side).clip(0, len(_ZOOM) - 1)] for side in (-1, 1))
-    # No error of the state moves a switch that goes by the clock.
-    reach = np.where(block.dynamics.timed[switches], -noise[found], noise[found])
+    # No error of the state moves a switch that goes by the clock, but a touch may fire an event.
+    certain = block.dynamics.timed & ~block.dynamics.triggering
+    reach = np.where(certain[switches], -noise[found], noise[found])
     depth = reach - values[switches, each, least]
     if (near := depth > 0).any():
         each, least, panels = each[near], least[near], panels[near]

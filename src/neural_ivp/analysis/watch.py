@@ -64,7 +64,7 @@ class Watch:
                 self._take(after)
                 if t != self._instant:
                     fired = fired + self._fired(t, y, before, instant)
-        return self._fire(t, y, fired, passage)
+        return self._fire(t, y, fired, passage, before)
 
     def _passage(self, t: float) -> Passage:
         return Passage(self.dynamics, self._layout, t, self.direction * self._length)
@@ -118,7 +118,8 @@ class Watch:
             surface = np.isin(dynamics.surfaces, dynamics.surfaces[sticks])
             halves = np.where(switches, np.minimum(before, after), 0.0) + 0.5
             self._take(np.where(surface, halves, after))
-        return self._fire(t, y, [] if again else self._fired(t, y, before, instant), passage)
+        fired = [] if again else self._fired(t, y, before, instant)
+        return self._fire(t, y, fired, passage, before)
 
     def _pushed_back(self, t: float, y: Array, upwards: Mask) -> Mask:
         """The switches that the force on the present branches drives back where they came from."""
@@ -133,7 +134,9 @@ class Watch:
         fired = self.problem.events_fired(t, y, before, self.branches, instant=instant)
         return list(np.flatnonzero(fired))
 
-    def _fire(self, t: float, y: Array, events: list[int], passage: Passage) -> Array:
+    def _fire(
+        self, t: float, y: Array, events: list[int], passage: Passage, arrived: Array | None
+    ) -> Array:
         """In the file's order. A reset may fire others, but none fires twice at one instant."""
         waiting, done = set(events), set()
         while waiting and not self.stopped:
@@ -144,7 +147,8 @@ class Watch:
                 self.jumps.append(t)
                 self._instant = t
             if event.resets:
-                old, y = y, self.problem.reset(index)(t, y, self.branches)
+                sides = None if arrived is None else passage.for_reset(index, y, arrived)
+                old, y = y, self.problem.reset(index)(t, y, sides)
                 if (before := self.branches) is not None:
                     self._take(after := passage.reset(old, y, before)[0])
                     waiting.update(self._fired(t, y, before, after))

@@ -70,10 +70,13 @@ class Switches:
         can_slide: Which lie on a surface that depends on the state, and where a node jumps.
         nested: Which have another switch in their argument.
         may_leap: Which can change sign without passing through zero, as at a pole.
+        two_sided: Which can slide, and have a branch for the surface itself, as sign has.
+        dormant: Which only the `occasional` nodes have. They are never watched, and their branches
+            mean nothing until they are settled for an evaluation.
     """
 
-    def __init__(self, roots: Sequence[Node]) -> None:
-        self._roots, graph = roots, walk(roots)
+    def __init__(self, roots: Sequence[Node], occasional: Sequence[Node] = ()) -> None:
+        self._roots, graph = roots, walk([*roots, *occasional])
         nodes = [node for node in graph if node.op in ("where", "floor", "piece", "lookup")]
         stepwise, switched, leaping = _classify(graph if nodes else [])
         found = dict.fromkeys(filter(None, map(switch_of, nodes)))
@@ -83,17 +86,22 @@ class Switches:
         self.may_leap = np.array([g in leaping and not op for g, op in self.each], bool)
         self._index = {switch: j for j, switch in enumerate(self.each)}
         self.timed = np.array([g.order < 0 for g, _ in self.each], bool)
+        self.dormant = ~self.beneath(roots if occasional and self.each else nodes)
         first: dict[Hashable, tuple[int, float]] = {}
         surfaces, self._reversed = [], []
         for j, switch in enumerate(self.each):
             factor, form = (1.0, switch) if switch.operation else proportions(switch.argument)
-            surface, its_factor = first.setdefault(form, (j, factor))
+            surface, its_factor = first.setdefault(j if self.dormant[j] else form, (j, factor))
             surfaces.append(surface)
             self._reversed.append(factor * its_factor < 0)
         self.surfaces = np.array(surfaces, np.intp)
+        if occasional and self.each:
+            watched = set(walk(roots))
+            nodes = [node for node in nodes if node in watched]
         operated = (node.args[1] if node.op == "lookup" else node for node in nodes if jumps(node))
         rough = [surfaces[self._index[s]] for s in map(switch_of, operated) if s in self._index]
         self.can_slide = np.isin(self.surfaces, rough) & ~self.timed
+        self.two_sided = self.can_slide & np.isin(self.surfaces, self.surfaces[self._reversed])
         self._within = functools.lru_cache(maxsize=64)(
             lambda rows: self.beneath([self.each[j].argument for j in rows])
         )
@@ -113,6 +121,7 @@ class Switches:
             np.logical_or.at(on_surface, self.surfaces, sliding)
             sliding = on_surface[self.surfaces]
             lower[sliding], upper[sliding] = 0.0, 1.0
+        lower[self.dormant], upper[self.dormant] = -np.inf, np.inf
         return lower, upper
 
     def pieces(self, values: Array) -> Array:
@@ -154,13 +163,14 @@ class Switches:
             assert operation.breaks
             if operation.label:
                 outside[rows] = np.isinf(operation.breaks(np.ceil(branches[rows]))).any(axis=0)
+        outside[self.dormant] = False
         return outside
 
     @functools.cached_property
     def in_use(self) -> tuple[Node, ...]:
         """For each table's switch, a node that is zero where no formula takes its value."""
         used = usage(self._roots)
-        return tuple(used[switch.branch] if _table_of(switch) else ONE for switch in self.each)
+        return tuple(used.get(s.branch, ZERO) if _table_of(s) else ONE for s in self.each)
 
     def hold(self, roots: Sequence[Node], fixed: Mapping[int, Node] | None = None) -> list[Node]:
         """Read each branch from an input, or from `fixed`, instead of working it out."""

@@ -122,9 +122,9 @@ class System:
         # An output counts only if it reads a table, whose ends must be watched.
         outputs = list(equations.outputs.values())
         tabled = any(node.op == "piece" for node in walk(outputs))
-        self.switches = Switches(
-            [*equations.force, *sources, *equations.conditions, *outputs * tabled]
-        )
+        watched = [*equations.force, *sources, *equations.conditions, *outputs * tabled]
+        resets = [node for each in equations.reactions for node in each.changes.values()]
+        self.switches = Switches(watched, resets)
         self.outputs = functools.lru_cache(maxsize=256)(functools.partial(Outputs, self))
         self.force = self.outputs(equations.force)
         self.arguments = Outputs(self, (), with_switches=True)
@@ -153,6 +153,15 @@ class System:
     def triggering(self) -> NDArray[np.bool_]:
         """The switches that an event's condition depends on."""
         return self.switches.beneath(self.equations.conditions)
+
+    @functools.cached_property
+    def resetting(self) -> list[NDArray[np.bool_]]:
+        """For each event whose reset has switches, those and its condition's."""
+        found = []
+        for trigger, changes, _ in self.equations.reactions:
+            own = self.switches.beneath([*changes.values()])
+            found.append(own | self.switches.beneath([trigger.condition]) if own.any() else own)
+        return found
 
     def rates(self, force: Sequence[Node]) -> dict[Variable, Node]:
         """The time derivative of each component of the state."""

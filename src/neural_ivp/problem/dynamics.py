@@ -211,6 +211,11 @@ class Dynamics:
         """The switches that an event's condition depends on."""
         return self._system.triggering
 
+    def resetting(self, event: int) -> tuple[Mask, Function]:
+        """The switches that an event's reset needs settled, and its condition."""
+        system = self._system
+        return system.resetting[event], self.function(system.equations.conditions[event:][:1])
+
     def switch_gradients(
         self, t: ArrayLike, y: ArrayLike, branches: Any = None
     ) -> tuple[Array, Array]:

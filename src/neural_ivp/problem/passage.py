@@ -11,6 +11,8 @@ from neural_ivp._arrays import Array, Mask
 from neural_ivp.problem.dynamics import Dynamics
 from neural_ivp.problem.layout import Layout
 
+Times = Array | float
+
 _NUDGE = 1e-7  # of a window or a step: the span over which a switch's direction is found
 _LEAST_BLUR, _MOST_BLUR = 1e-6, 1e3  # in nudges
 _BESIDE = 1e4  # nudges: where a pole looks small, and a zero large
@@ -19,13 +21,18 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Passage:
-    """One instant of one path. `length` is that of a typical step there, with its sign."""
+    """One instant of a path. `length` is that of a typical step there, with its sign.
 
-    def __init__(self, dynamics: Dynamics, layout: Layout, t: Array | float, length: float) -> None:
+    `doubt` is how far off the time may be. `cross` finds that for itself.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, layout: Layout, t: Times, length: Times, doubt: Times = 0.0
+    ) -> None:
         self._dynamics, self._layout, self._t = dynamics, layout, t
-        ulp = float(np.spacing(np.abs(t)).max())
-        self._step = np.sign(length) * max(_NUDGE * abs(length), 1e3 * ulp)
-        self._blur = max(_LEAST_BLUR, 16 * ulp / abs(self._step))
+        ulp = np.spacing(np.abs(t))
+        self._step = np.sign(length) * np.maximum(_NUDGE * np.abs(length), 1e3 * ulp)
+        self._blur = np.maximum(_LEAST_BLUR, (16 * ulp + 2 * doubt) / np.abs(self._step))
         self._arrival: tuple[Array, Array, Mask] | None = None
 
     def cross(self, y: Array, before: Array, after: Array) -> tuple[Array, Array]:
@@ -36,6 +43,8 @@ class Passage:
         table, reached = self._dynamics.switch_table, after != before
         self._arrival = y, before, reached
         leaping = self.leaping(y, before, reached)
+        if table.two_sided.any():
+            after = self._stay(y, before, after)
         if not (table.nested.any() or (after % 1).any()):
             return after, np.where(leaping, after, table.between(before, after))
         rate = self._rate(y, before)
@@ -52,6 +61,28 @@ class Passage:
         jumped = self._dynamics.switches(self._t, y, after) != values
         return after, self._pause(y, rate, instant, values, free & (jumped | (after != before)))
 
+    def for_reset(self, event: int, y: Array, before: Array) -> Array:
+        """The branches on which a reset is worked out, so that rounding decides no tie in it.
+
+        They are those of the instant itself, unless the event's condition holds only after it.
+        """
+        table, (needed, condition) = self._dynamics.switch_table, self._dynamics.resetting(event)
+        if not needed.any():
+            return before
+        free = needed.reshape(-1, *[1] * (before.ndim - 1)) & (before % 1 == 0)
+        rate, instant, later = self._rate(y, before), before, before
+        for _ in range(_DEEPEST):
+            (values, drift), (ahead, onwards) = (self._look(y, rate, b) for b in (instant, later))
+            reach, earlier = self._reach(drift), (instant, later)
+            tie = table.between(table.pieces(values - reach), table.pieces(values + reach))
+            instant = np.where(free & ~np.isnan(values), tie, before)
+            beyond = table.pieces(ahead + self._reach(onwards))
+            later = np.where(free & ~np.isnan(ahead), beyond, before)
+            if np.array_equal((instant, later), earlier):
+                break
+        now, then = (condition(self._t, y, table.exactly(b)) > 0.5 for b in (instant, later))
+        return np.where(then & ~now, later, instant)
+
     def reset(self, old: Array, new: Array, before: Array) -> tuple[Array, Mask]:
         """The branches after the state has jumped, and the switches that the jump has moved."""
         dynamics = self._dynamics
@@ -66,6 +97,23 @@ class Passage:
     def drift(self, y: Array, branches: Array) -> Array:
         """How each switch changes over a short step ahead, on these branches."""
         return self._look(y, self._rate(y, branches), branches)[1]
+
+    def _stay(self, y: Array, before: Array, after: Array) -> Array:
+        """Keep the path on a surface if the force that holds there does so, as where(v == 0, 0, f).
+
+        A force beyond that pushes the path back starts a slide instead.
+        """
+        table = self._dynamics.switch_table
+        moves = np.sign(after - before) * table.two_sided.reshape(before.shape)
+        arrives = ((moves != 0) & (before != 0)).ravel()
+        if not arrives.any():
+            return after
+        surface = np.isin(table.surfaces, table.surfaces[arrives]).reshape(before.shape)
+        there = np.where(surface, 0.0, after)
+        on, beyond = self.drift(y, there), self.drift(y, after)
+        stays = (np.abs(on) <= 1e-6 * np.abs(beyond)) & ((moves * beyond > 0) | (before % 1 != 0))
+        kept = np.isin(table.surfaces, table.surfaces[arrives & stays.ravel()])
+        return np.where(kept.reshape(before.shape), 0.0, after)
 
     def _rate(self, y: Array, branches: Array) -> Array:
         return np.asarray(self._layout.rate(y, self._dynamics.force(self._t, y, branches)))
@@ -120,7 +168,7 @@ class Passage:
             gaps = np.minimum(np.abs(values - lower), np.abs(values - upper))
             nudges = (2 * gaps + 8 * _EPSILON * np.abs(values)) / np.abs(own)
             found = nudges[reached & np.isfinite(nudges)].max(initial=0.0)
-            self._blur += min(found, _MOST_BLUR)
+            self._blur = self._blur + min(found, _MOST_BLUR)
         return np.nan_to_num(drift * self._blur, posinf=0.0, neginf=0.0)
 
     def leaping(self, y: Array, branches: Array, reached: Mask) -> Mask:

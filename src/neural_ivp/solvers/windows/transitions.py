@@ -32,7 +32,7 @@ class Transition:
         self._dynamics = dynamics.take([member])
         self._t = front.time[[member], None]
         self._y = front.state[:, [member], None]
-        self._branches = front.branches[:, [member], None]
+        self._branches = self._arrived = front.branches[:, [member], None]
         length = front.direction * front.length[member]
         self._passage = Passage(self._dynamics, layout, self._t, length)
 
@@ -136,7 +136,8 @@ class Transition:
     def _reset(self, index: int, moves: Array, instant: dict[str, Any]) -> Array:
         """Returns the `moves` of the switches that the path is still on."""
         old = self._y
-        self._y = self._problem.reset(index, self._dynamics)(self._t, old, self._branches)
+        sides = self._passage.for_reset(index, old, self._arrived)
+        self._y = self._problem.reset(index, self._dynamics)(self._t, old, sides)
         self._branches, moved = self._passage.reset(old, self._y, self._branches)
         instant.setdefault("displaced", []).extend(np.flatnonzero(moved).tolist())
         return moves * ~moved
