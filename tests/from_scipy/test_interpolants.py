@@ -73,3 +73,10 @@ def test_a_run_ends_where_the_interpolant_would_raise():
 def test_an_interpolant_with_no_meaning_is_refused(f, words):
     with pytest.raises(InputError, match=words):
         solve_ivp(lambda t, y: f(t), (0, 1), [0])
+
+
+def test_path_that_turns_on_a_knot_of_a_spline_converges():
+    potential = interpolate.CubicSpline(np.arange(11), np.sin(np.arange(11)))
+    result = solve_ivp(lambda t, y: [y[1], -potential(y[0], 1)], (0, 20), [4, 0])
+    assert result.success, result.message
+    np.testing.assert_allclose(result.y[1] ** 2 / 2 + potential(result.y[0]), np.sin(4), rtol=1e-8)

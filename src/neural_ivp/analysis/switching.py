@@ -226,7 +226,8 @@ def _add_grazes(impulse: Array, block: Block, margin: Array, noise: Array, outsi
     depth = reach - values[switches, each, least]
     if (near := depth > 0).any():
         each, least, panels = each[near], least[near], panels[near]
-        leaving = np.arange(len(margin))[:, None, None] == switches[near, None]
+        # Switches on one surface, such as the tables of a spline's coefficients, go together.
+        leaving = values[:, each, least, None] == values[switches[near], each, least, None]
         at = t[each, least, None], y[:, each, least, None]
         ways = leaving, upwards[:, each, least, None]
         durations = (2 * width * np.sqrt(depth / rise[found]))[near]
@@ -248,8 +249,8 @@ def _push_back(
     there = _beyond(here, leaving, upwards)
     change = block.layout.rate(0 * y, dynamics.force(t, y, there) - dynamics.force(t, y, here))
     rates = (dynamics.switch_gradients(t, y, here)[1] * change).sum(axis=1)
-    pushes = np.where(leaving & (here % 1 == 0), np.where(upwards, -rates, rates), 0.0)
-    return np.asarray(np.fmax(pushes.sum(axis=0)[:, 0] * np.sign(block.steps[panels]), 0.0))
+    pushes = np.where(upwards, -rates, rates) * np.sign(block.steps[panels, None]) * (here % 1 == 0)
+    return np.asarray(np.fmax(np.where(leaving, pushes, np.inf).min(axis=0)[:, 0], 0.0))
 
 
 def _beyond(branches: Array, leaving: Mask, upwards: Mask) -> Array:
