@@ -173,3 +173,11 @@ def test_one_event_turns_a_billiard_at_any_wall():
 def test_condition_that_the_clock_only_touches_is_not_vouched_for(when):
     events = {"dose": {"when": when, "set": {"c": "c + 1"}}}
     assert solve("c' = -0.1*c", {"c": 1}, [0, 5.5], events=events).cause == "unresolved"
+
+
+@pytest.mark.parametrize(("times", "cause"), [([1, 5], None), ([1, 6], "input_range")])
+def test_reset_reads_a_table_only_within_its_ends(times, cause):
+    events = {"dose": {"at": times, "set": {"c": "c + F(t)"}}}
+    solution = solve("c' = 0", {"c": 1}, [0, 7], inputs=TABLE, events=events)
+    assert solution.cause == cause
+    assert solution(5.5).item() == pytest.approx(2 if cause else 7, rel=1e-12)

@@ -76,7 +76,8 @@ class Switches:
     """
 
     def __init__(self, roots: Sequence[Node], occasional: Sequence[Node] = ()) -> None:
-        self._roots, graph = roots, walk([*roots, *occasional])
+        self._roots, self._occasional = roots, occasional
+        graph = walk([*roots, *occasional])
         nodes = [node for node in graph if node.op in ("where", "floor", "piece", "lookup")]
         stepwise, switched, leaping = _classify(graph if nodes else [])
         found = dict.fromkeys(filter(None, map(switch_of, nodes)))
@@ -163,14 +164,13 @@ class Switches:
             assert operation.breaks
             if operation.label:
                 outside[rows] = np.isinf(operation.breaks(np.ceil(branches[rows]))).any(axis=0)
-        outside[self.dormant] = False
         return outside
 
     @functools.cached_property
     def in_use(self) -> tuple[Node, ...]:
         """For each table's switch, a node that is zero where no formula takes its value."""
-        used = usage(self._roots)
-        return tuple(used.get(s.branch, ZERO) if _table_of(s) else ONE for s in self.each)
+        used = usage(self._occasional) | usage(self._roots)
+        return tuple(used[s.branch] if _table_of(s) else ONE for s in self.each)
 
     def hold(self, roots: Sequence[Node], fixed: Mapping[int, Node] | None = None) -> list[Node]:
         """Read each branch from an input, or from `fixed`, instead of working it out."""

@@ -192,10 +192,15 @@ class Dynamics:
         """The least and greatest value of each g on these branches."""
         return self._system.switches.bounds(np.asarray(branches, float))
 
-    def outside(self, branches: ArrayLike) -> str | None:
-        """The name of an input that is in use, and whose table these branches have left."""
+    def outside(self, branches: ArrayLike, event: int | None = None) -> str | None:
+        """The name of an input that is in use, and whose table these branches have left.
+
+        With an `event`, the inputs are those that only resets read, and that one does.
+        """
         table, held = self.switch_table, np.asarray(branches, float)
-        if not (outside := table.outside(held)).any():
+        outside = table.outside(held)
+        outside[table.dormant if event is None else ~(table.dormant & self.resetting(event)[0])] = 0
+        if not outside.any():
             return None
         state = np.zeros((self._d, *held.shape[1:]))  # the branches alone decide
         used = self.function(table.in_use)(0.0, state, table.exactly(held))

@@ -75,6 +75,8 @@ class Passage:
             (values, drift), (ahead, onwards) = (self._look(y, rate, b) for b in (instant, later))
             reach, earlier = self._reach(drift), (instant, later)
             tie = table.between(table.pieces(values - reach), table.pieces(values + reach))
+            for nearby in (values, values - np.abs(reach)):  # a table owns its last row
+                tie = np.where(table.outside(tie), table.pieces(nearby), tie)
             instant = np.where(free & ~np.isnan(values), tie, before)
             beyond = table.pieces(ahead + self._reach(onwards))
             later = np.where(free & ~np.isnan(ahead), beyond, before)

@@ -119,7 +119,11 @@ class Transition:
             fired.append(index)
             if events[index].resets:
                 before, reset = self._branches, True
-                moves = self._reset(index, moves, instant)
+                sides = self._passage.for_reset(index, self._y, self._arrived)
+                if sides.size and (table := self._dynamics.outside(sides[:, 0, 0], index)):
+                    fired.pop()
+                    return endings.left_table(instant["time"], table)
+                moves = self._reset(index, sides, moves, instant)
                 due |= self._fired(before, self._branches)
             if events[index].stop:
                 front.active[member] = False
@@ -133,10 +137,9 @@ class Transition:
             instant["left"] += [index for index in fired if again[index].any()]
         return endings.piling_up(front.instants[member], front.end) if reset else None
 
-    def _reset(self, index: int, moves: Array, instant: dict[str, Any]) -> Array:
+    def _reset(self, index: int, sides: Array, moves: Array, instant: dict[str, Any]) -> Array:
         """Returns the `moves` of the switches that the path is still on."""
         old = self._y
-        sides = self._passage.for_reset(index, old, self._arrived)
         self._y = self._problem.reset(index, self._dynamics)(self._t, old, sides)
         self._branches, moved = self._passage.reset(old, self._y, self._branches)
         instant.setdefault("displaced", []).extend(np.flatnonzero(moved).tolist())
