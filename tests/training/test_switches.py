@@ -159,6 +159,16 @@ def test_tie_in_a_reset_is_exact(trigger, condition, doses):
     assert solution(3.5).item() == pytest.approx(1 + doses, rel=1e-12)
 
 
+@pytest.mark.parametrize("time", [[0, 5], [5, 0]])
+def test_table_of_steps_gives_every_row_to_a_reset(time):
+    doses = {"F": {"argument": [0, 2, 5], "value": [10, 100, 1000], "interpolation": "previous"}}
+    events = {"dose": {"at": [0, 2, 5], "set": {"c": "c + F(t)"}}}
+    solution = solve(["c' = 0", "x' = F(t)"], {"c": 1, "x": 0}, time, inputs=doses, events=events)
+    assert solution.status == "converged", solution.message
+    area = np.sign(time[1] - time[0]) * 320
+    np.testing.assert_allclose(solution(time[1])[0], [1111, area], rtol=1e-12)
+
+
 def test_one_event_turns_a_billiard_at_any_wall():
     turns = {f"{q}'": f"where(abs({q}) >= 1, -{q}', {q}')" for q in "xy"}
     wall = {"when": "abs(x) >= 1 or abs(y) >= 1", "set": turns}

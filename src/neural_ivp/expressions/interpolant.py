@@ -18,7 +18,10 @@ class Interpolant:
 
     def __init__(self, name: str, knots: ArrayLike, values: ArrayLike, interpolation: str) -> None:
         """`interpolation` is linear, previous or cubic (not-a-knot). The knots must increase."""
-        self._knots = np.array(knots, float)
+        self._knots, values = np.array(knots, float), np.array(values, float)
+        if interpolation == "previous":  # the last row holds at its own knot alone
+            self._knots = np.append(self._knots, np.nextafter(self._knots[-1], np.inf))
+            values = np.append(values, values[-1])
         self._edges = np.concatenate([[-np.inf], self._knots, [np.inf]])
         # The last knot itself still lies inside.
         self._starts = np.append(self._knots[:-1], np.nextafter(self._knots[-1], np.inf))
@@ -32,7 +35,7 @@ class Interpolant:
             breaks=self._breaks,
             label=name,
         )
-        coefficients = _coefficients(self._knots, np.array(values, float), interpolation)
+        coefficients = _coefficients(self._knots, values, interpolation)
         self._lookup = self._polynomial(coefficients, name, jumps=len(coefficients) == 1)
         self._knot = self._polynomial(self._knots[None, :-1], f"{name}_knot", jumps=False)
 
