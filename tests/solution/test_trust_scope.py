@@ -177,6 +177,23 @@ def test_lyapunov_exponents_sum_to_the_divergence():
     np.testing.assert_allclose(exponents, [0.906, 0, -14.572], atol=0.25)
 
 
+@pytest.mark.parametrize(
+    ("equations", "x", "y"),
+    [
+        (["x' = x - y - x*(x^2 + y^2)", "y' = x + y - y*(x^2 + y^2)"], 1, 0),
+        (["x' = x - y - x*(x^2 + y^2)", "y' = x + y - y*(x^2 + y^2)"], 0, 1),
+        (["x' = y - x", "y' = x - y"], 1, 0),
+        (["x' = -y - x", "y' = -x - y"], 1, 0),
+    ],
+)
+def test_a_stable_axis_or_diagonal_does_not_hide_the_largest_exponent(equations, x, y):
+    problem = {"equations": equations, "initial": {"x": x, "y": y}, "time": [0, 50]}
+    exponents = spectrum(*solved(problem))
+    np.testing.assert_allclose(exponents, [0, -2], atol=0.03)
+    many = neural_ivp.solve_many(problem, {"x": [x]}, reference="none")
+    np.testing.assert_allclose(many.lyapunov(), exponents[:1], atol=1e-6)
+
+
 def test_lyapunov_exponents_go_through_bounces():
     # Each bounce contracts areas of the phase plane by k², and free fall keeps them.
     problem, trajectory = solved(BALL)

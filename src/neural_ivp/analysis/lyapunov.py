@@ -19,6 +19,7 @@ from neural_ivp.problem import Dynamics, Problem
 
 _MOST_COMPONENTS = 200
 _MOST_DECAY = 10.0  # e-foldings in one panel, so that its propagator keeps every mode's digits
+_SEED = 296  # its first direction is far from every axis and diagonal of a small state
 
 
 @np.errstate(all="ignore")
@@ -35,7 +36,7 @@ def spectrum(problem: Problem, trajectory: Trajectory) -> Array:
             f"{_MOST_COMPONENTS} components but has {size}."
         )
     tangents = Tangents(path)
-    frame, growth, duration = np.eye(tangents.size), np.zeros(tangents.size), 0.0
+    frame, growth, duration = _frame(tangents.size, tangents.size), np.zeros(tangents.size), 0.0
     for block, transfers in _transfers(path, tangents, every_mode=True):
         own = block.run == path.run[0]
         if block.unresolved[own].any():
@@ -58,8 +59,7 @@ def largest_exponents(
     """Each member's largest exponent, from one deviation. NaN where it can't be resolved."""
     path = Path.of_many(problem, dynamics, initial, bundle)
     runs, tangents = 2 * len(bundle), Tangents(path)
-    direction = np.random.default_rng(0).standard_normal(tangents.size)
-    deviations = np.tile(direction / np.linalg.norm(direction), (runs, 1))
+    deviations = np.tile(_frame(tangents.size, 1).ravel(), (runs, 1))
     growth, duration = np.zeros((2, runs))
     for block, transfers in _transfers(path, tangents, every_mode=False):
         opens = np.flatnonzero(np.diff(block.run, prepend=-1))
@@ -75,6 +75,14 @@ def largest_exponents(
         np.add.at(duration, block.run, np.abs(block.steps))
     forward, backward = (growth / duration).reshape(-1, 2).T
     return np.where(duration[::2] > 0, forward, backward)
+
+
+def _frame(size: int, count: int) -> Array:
+    """Orthonormal columns in general position.
+
+    An axis or a diagonal often lies in an invariant subspace, which only rounding would leave.
+    """
+    return np.linalg.qr(np.random.default_rng(_SEED).standard_normal((count, size)).T).Q
 
 
 def _transfers(path: Path, tangents: Tangents, every_mode: bool) -> Iterator[tuple[Block, Array]]:
