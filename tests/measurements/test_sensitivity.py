@@ -133,6 +133,54 @@ def test_a_derivative_that_cannot_be_resolved_is_refused(monkeypatch):
         solve(problem | {"initial": {"y": 1}, "time": [0, 3]}).sensitivity(3.0, "F")
 
 
+def star(gradient, density="k", pressure=1):
+    return {
+        "equations": ["m' = 4*pi*r^2*rho", f"p' = {gradient}"],
+        "variable": "r",
+        "let": {"rho": density},
+        "parameters": {"k": 0.1},
+        "initial": {"m": 0, "p": pressure},
+        "time": [0, 0.5],
+    }
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        star("-rho*m/r^2"),
+        star("-rho*m/r^2") | {"time": [-0.5, 0.5], "initial_time": 0},
+        star("-rho*m/r^3"),
+        star("-rho*m/r^2", "sqrt(k*p)"),
+        star("-(rho + p)*(m + 4*pi*r^3*p)/(r*(r - 2*m))", pressure=0.05),
+    ],
+    ids=["uniform", "both ways", "steeper", "polytrope", "TOV"],
+)
+def test_a_star_has_derivatives_from_its_centre(problem):
+    r = np.linspace(*problem["time"], 5)
+    above, below = (solve(problem | {"parameters": {"k": 0.1 + h}})(r) for h in (1e-5, -1e-5))
+    found = solve(problem).sensitivity(r, "k")["k"]
+    np.testing.assert_allclose(found, (above - below) / 2e-5, rtol=1e-6, atol=1e-7)
+
+
+def test_a_stars_density_is_fitted():
+    r = np.linspace(0.05, 0.5, 10)
+    data = {"r": r, "p": 1 - 2 * np.pi / 3 * (0.12 * r) ** 2}
+    solution = solve(star("-rho*m/r^2") | {"data": data, "fit": ["k"]})
+    assert (solution.status, solution.fitted["k"]) == ("converged", pytest.approx(0.12))
+
+
+@pytest.mark.parametrize("gradient", ["-rho*m/r^2", "-rho*m/r"])
+def test_a_mass_at_the_centre_has_no_derivative(gradient):
+    with pytest.raises(neural_ivp.InputError, match="a change of m leaves no finite solution"):
+        solve(star(gradient)).sensitivity(0.5)
+
+
+def test_a_singular_start_excuses_no_unresolved_derivative(monkeypatch):
+    monkeypatch.setattr(sweep, "_SPARE_PANELS", 100)
+    with pytest.raises(neural_ivp.InputError, match="by k change too fast"):
+        solve(star("-m/r^2", "1 + (k - 0.1)*cos(1e8*r)")).sensitivity(0.5, "k")
+
+
 def test_names_choose_and_are_checked():
     solution = solve("harmonic")
     t = torch.linspace(0, 10, 7, dtype=torch.float64)

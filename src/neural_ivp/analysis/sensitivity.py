@@ -24,6 +24,7 @@ from neural_ivp.problem.variation import Variation
 # Tails of the Legendre series, beside the largest derivative by the same quantity so far.
 _FINE, _ROUGH, _WORST = 1e-10, 1e-7, 1e-7
 _MOST_COLUMNS = 2**12  # times the state's size, at a time
+_NEWTON_STEPS = 3
 
 
 @np.errstate(all="ignore")
@@ -86,6 +87,7 @@ class _Sensitivity:
         self.crossings = linearise_junctions(path, variation)
         problem, document = variation.problem, variation.problem.document
         self.initial = variation.initial
+        self._arrival = path.initial[:, 0]  # the state at the end of the last block
         start = document.get("initial_time", document["time"][0])
         if isinstance(start, str) and (delay := variation.formulas([start])).any():
             jets = trajectory(np.array([problem.initial_time]))
@@ -115,6 +117,8 @@ class _Sensitivity:
 
     def _advance(self, sweep: Sweep, block: Block, carried: Array) -> Array | None:
         """None if the block has gone back to be refined."""
+        if self.path.problem.singular_start:
+            self._settle(sweep, block)
         handover = Handover(block, self.crossings, block.opens_run)
         kicks = np.zeros((len(block), *carried.shape))
         kicks[block.opens_run] = self.initial
@@ -138,9 +142,41 @@ class _Sensitivity:
         if sweep.refine(block, np.where(coarse, 4, 1)):
             return None
         if self.strict:
-            self._insist(block, (tails > _WORST * sizes).any(axis=0) | flow.failed)
-        self._largest = sizes[:, -1]
+            self._insist(block, response, (tails > _WORST * sizes).any(axis=0) | flow.failed)
+        self._largest, self._arrival = sizes[:, -1], block.states[:, -1, -1]
         return response
+
+    def _settle(self, sweep: Sweep, block: Block) -> None:
+        """In a run's first window, move the block's states onto the collocation solution.
+
+        The networks' error is small beside the window's values, but not beside m ∝ r³ as r → 0.
+        In a term such as m/r² it would be a pole, which shorter panels only make worse.
+        """
+        path, panels, layout, rule = self.path, block.panels, block.layout, block.rule
+        early = path.opens_run[panels.segment]
+        if path.whole:  # further on, Newton's method could leave the networks' path
+            early &= np.abs(panels.begin - path.begin[panels.segment]) < 0.1
+        if not early.any():
+            return
+        handover, steps = Handover(block, (), block.opens_run | ~early), block.steps[:, None]
+        for _ in range(_NEWTON_STEPS):
+            states = block.states
+            before = np.column_stack((self._arrival, states[:, :-1, -1]))
+            gaps = (np.where(block.opens_run, path.initial, before) - states[..., 0]) * early
+            rises = states[layout.driven, :, 1:] - states[layout.driven, :, :1]
+            defect = (block.force - rises @ rule.derivative / steps) * early[:, None]
+            flow = sweep.flow(block, handover, _FINE, _FINE)
+            change = flow.evolve(np.zeros((len(states), 1)), defect[:, None], gaps.T[..., None])
+            states = states + change[:, 0]
+            nodes = block.at_nodes[0], states[..., 1:].copy(), block.branches
+            force, jacobian = block.dynamics.force(*nodes), block.dynamics.jacobian(*nodes)
+            good = early & np.isfinite(force.sum(axis=(0, 2)) + jacobian.sum(axis=(0, 2)))
+            if flow.failed[early].any() or (good != early).any():
+                return
+            block.states, block.at_nodes = states, nodes
+            block.sampled = np.where(early[:, None], states, block.sampled)
+            block.force = np.where(early[:, None], force, block.force)
+            block.jacobian = np.where(early[:, None], jacobian, block.jacobian)
 
     def _forcing(self, dynamics: Dynamics, t: Array, y: Array, branches: Array | None) -> Array:
         """∂f/∂p, (coordinates, quantities, *batch). It is zero where it has no value."""
@@ -169,9 +205,11 @@ class _Sensitivity:
         by_state = (findings.impulse[-count:] / driven).max(axis=0) * ~block.opens_run
         return np.asarray(by_quantities.max(axis=0) + 1e-3 * by_state * self._faint[:, None])
 
-    def _insist(self, block: Block, failed: Mask) -> None:
-        # At a singular start, a deviation that has no regular solution dies at once.
+    def _insist(self, block: Block, response: Array, failed: Mask) -> None:
+        # At a singular start, a deviation that has no regular solution dies at once, or diverges.
         instant = block.opens_run & (np.abs(block.panels.end - block.panels.begin) < 1e-11)
+        if self.path.problem.singular_start:
+            self._refuse_divergence(block, response)
         failed = (failed & ~instant) | block.unresolved
         if failed.any():
             t = block.times[failed.argmax(), 0] + self.path.bundle.origin
@@ -180,6 +218,21 @@ class _Sensitivity:
                 f"sensitivity: the derivatives by {names} change too fast to be resolved near "
                 f"{self.path.problem.variable} = {t:.8g}. Ask for earlier times, or solve again "
                 "with values at which the solution itself shows that motion."
+            )
+
+    def _refuse_divergence(self, block: Block, response: Array) -> None:
+        """Refuse a derivative that still grows in the instants after the first."""
+        offsets = np.abs(block.panels.end - self.path.begin[block.panels.segment])
+        next_ = self.path.opens_run[block.panels.segment] & ~block.opens_run & (offsets < 1e-11)
+        units, ends = self._units[:, None], np.abs(response[:, :, next_])
+        rises = (ends[..., -1] - ends[..., 0]).max(axis=-1, initial=0.0) / units
+        sizes = np.maximum((np.abs(self.initial) / units).max(axis=0), self._faint)
+        grows = rises.max(axis=0) > 1e-6 * sizes
+        quantities = zip(self.variation.quantities, grows, strict=True)
+        if names := ", ".join([q.name for q, own in quantities if own and q.name][:5]):
+            raise InputError(
+                f"sensitivity: the start is singular, and a change of {names} leaves no finite "
+                "solution, so there is no derivative. Name the other quantities."
             )
 
     def _locate(
