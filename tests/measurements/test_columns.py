@@ -111,6 +111,8 @@ def test_dates_and_clock_times_are_seconds_from_the_earliest(read, cells, second
         ("Time (hh:mm:ss)", "0:00:00 0:01:00", [0, 60]),
         ("Time", "00:59.5 01:00 01:00.5", [0, 0.5, 1]),
         ("Time", "23:58 23:59 00:01 00:02", [0, 60, 180, 240]),
+        ("Time", "08:00 16:00 23:00 06:00 14:00", [0, 28800, 54000, 79200, 108000]),
+        ("Time", "09:00 11:00 12:30 13:00", [0, 7200, 12600, 14400]),
         ("Time", "2026-03-04 2026-03-05 2026-03-07", [0, 86400, 259200]),
         ("Date (dd/mm/yyyy)", "01/02/2026 01/03/2026", [0, 28 * 86400]),
         ("Date (MM/DD/YY)", "01/02/26 01/03/26", [0, 86400]),
@@ -121,7 +123,7 @@ def test_a_log_is_read_as_its_title_says_in_either_order(read, save, title, cell
     rows = [f"{cell},{x}" for x, cell in enumerate(cells.split())][::order]
     text, expected = "\n".join([f"{title},x", *rows]), [seconds, range(len(rows))]
     np.testing.assert_array_equal(list(columns(read(text)).values()), expected)
-    np.testing.assert_array_equal(read_table(save(text)).curve(), expected)
+    np.testing.assert_array_equal(read_table(save(text)).curve()[:2], expected)
 
 
 def test_a_row_of_units_may_give_the_clocks_format(read):
@@ -132,6 +134,39 @@ def test_shuffled_clock_times_do_not_pass_midnight(read):
     data = read("t,x\n20:00,4\n1:00,0\n9:00,2\n3:00,1\n12:00,3")
     assert columns(data) == {"t": [0, 7200, 28800, 39600, 68400], "x": [0, 1, 2, 3, 4]}
     assert "is read as hours and minutes" in data.notes[0]
+    assert "in no order, and is taken for one day" in data.notes[0]
+
+
+def test_runs_that_are_each_timed_from_zero_share_their_times(read):
+    data = read("t,x\n0:00:00,1\n0:10:00,2\n0:00:00,3\n0:10:00,4")
+    assert columns(data) == {"t": [0, 0, 600, 600], "x": [1, 3, 2, 4]}
+
+
+def test_an_input_in_no_order_is_refused_since_it_has_no_notes(save):
+    with pytest.raises(InputError, match=r"line 5: .* or out of order"):
+        read_table(save("t,x\n20:00,4\n1:00,0\n9:00,2\n3:00,1\n12:00,3")).curve()
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("08:00 09:00 12:00 20:00 08:00", "line 6: .* another day"),
+        ("08:00 09:00 10:00 09:30", "line 5: .* another day"),
+        ("08:00 20:00 08:00 20:00 08:00", "line 4: .* another day"),
+        ("09:00 22:00 10:00", "line 4: .* another day"),
+        ("20:00 08:00", "line 3: .* another day"),
+        ("11:30 12:30 1:00 1:30", "line 4: .* 12-hour clock"),
+        ("12:30 1:00", "line 3: .* 12-hour clock"),
+        ("2:00 1:00 12:30 12:00", "line 4: .* 12-hour clock"),
+        ("2026-03-04T12:00 2026-03-04T12:30 2026-03-04T1:00", "line 4: .* 12-hour clock"),
+    ],
+)
+def test_a_clock_that_may_have_gone_round_is_refused(read, save, cells, message):
+    text = "\n".join(["t,x", *(f"{cell},1" for cell in cells.split())])
+    with pytest.raises(InputError, match=message):
+        read(text)
+    with pytest.raises(InputError, match=message):
+        read_table(save(text)).curve()
 
 
 def test_clock_times_take_their_dates_from_the_column_before(read):
@@ -236,7 +271,7 @@ def test_an_unclear_table_is_refused_with_a_remedy(read, text, assigned, message
     ],
 )
 def test_a_curve_is_the_first_column_and_one_other(save, text):
-    np.testing.assert_array_equal(read_table(save(text)).curve(default="F"), [[0, 1], [2, 3]])
+    np.testing.assert_array_equal(read_table(save(text)).curve(default="F")[:2], [[0, 1], [2, 3]])
 
 
 @pytest.mark.parametrize(

@@ -34,10 +34,19 @@ def comparable(config: Mapping[str, Any]) -> Config:
 
 
 def comparable_problem(document: Mapping[str, Any]) -> Config:
-    """The same for a problem's document, without the remark on how its table was read."""
-    if not isinstance(data := document.get("data"), dict):
-        return dict(document)
-    return {**document, "data": {key: value for key, value in data.items() if key != "# columns"}}
+    """The same for a problem's document, without the remarks on how its tables were read."""
+
+    def without(table: Any, *remarks: str) -> Any:
+        if not isinstance(table, dict):
+            return table
+        return {key: value for key, value in table.items() if key not in remarks}
+
+    plain = dict(document)
+    if "data" in plain:
+        plain["data"] = without(plain["data"], "# columns", "# origin")
+    if isinstance(inputs := plain.get("inputs"), dict):
+        plain["inputs"] = {name: without(table, "origin") for name, table in inputs.items()}
+    return plain
 
 
 def _without_blanks(config: Config) -> Config:

@@ -1,6 +1,7 @@
 """Another integrator's trajectory, as the setting `check` names it."""
 
 from neural_ivp._errors import InputError
+from neural_ivp.problem.inputs import shared_origin
 from neural_ivp.problem.problem import Problem
 from neural_ivp.tables import Observations, Source, Vocabulary, read_observations
 
@@ -8,8 +9,9 @@ from neural_ivp.tables import Observations, Source, Vocabulary, read_observation
 def read_audited(source: Source, problem: Problem) -> Observations:
     """Raises `InputError` unless it has a position to judge."""
     names, (low, high) = problem.coordinates[: problem.visible], problem.time
+    zero = shared_origin(problem.document)
     try:
-        theirs = read_observations(source, Vocabulary(names, problem.variable))
+        theirs = read_observations(source, Vocabulary(names, problem.variable), zero=zero)
     except InputError as error:
         raise InputError(f"check: {error}") from None
     positions = [not heading.derivative for heading in theirs.columns]

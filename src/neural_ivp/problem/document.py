@@ -163,11 +163,11 @@ def _table(key: str, value: Any) -> str | dict[str, Any]:
 
 
 def _input(key: str, value: Any) -> dict[str, Any]:
-    """A file and its column; or the columns `argument` and `value` themselves."""
+    """A file and its column; or the columns `argument` and `value`, and any stored `origin`."""
     table = _table(key, value)
-    keys = ("file", "column", "interpolation", "argument", "value")
+    keys = ("file", "column", "interpolation", "argument", "value", "origin")
     given = {"file": table} if isinstance(table, str) else _known(f"{key}.", table, keys)
-    if set(given) - {"interpolation", "column"} not in ({"file"}, {"argument", "value"}):
+    if set(given) - {"interpolation", "column", "origin"} not in ({"file"}, {"argument", "value"}):
         raise InputError(f"{key}: give either a file, or the lists argument and value.")
     if isinstance(given.get("file"), os.PathLike):
         given["file"] = os.fsdecode(given["file"])

@@ -10,6 +10,7 @@ from neural_ivp._errors import InputError, suggest
 from neural_ivp._text import quote
 from neural_ivp.problem.constants import Constants
 from neural_ivp.problem.entries import scalar
+from neural_ivp.problem.inputs import shared_origin
 from neural_ivp.problem.quantities import Quantity, find_quantities
 from neural_ivp.tables import Assignment, Vocabulary, read_observations
 from neural_ivp.tables.table import blaming
@@ -34,8 +35,9 @@ def with_measurements(problem: Problem) -> Problem:
     assignments = [_assignment(*entry) for entry in document.pop("columns", {}).items()]
     names = problem.coordinates[: problem.visible]
     vocabulary = Vocabulary(names, problem.variable, [*document.get("let", ()), *problem.outputs])
+    zero = shared_origin(document)
     with blaming("data"):
-        data = read_observations(document["data"], vocabulary, problem.time, assignments)
+        data = read_observations(document["data"], vocabulary, problem.time, assignments, zero)
     formulas = [column.name for column in data.columns if column.is_formula]
     for formula in formulas:
         with blaming("columns" if assignments else "data"):

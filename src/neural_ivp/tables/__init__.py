@@ -3,6 +3,7 @@
 workbook      a workbook's sheets -> text
 sheet         text -> the header and the rows of cells
 cells, dates  cells -> numbers
+origin        the zero of time that dated tables share
 table         titled columns, from a file or from a mapping in Python
 units         the unit in a title
 headings      a title -> the quantity that it names
@@ -12,6 +13,7 @@ observations  those quantities' values against time
 
 from neural_ivp.tables.headings import Heading, Vocabulary
 from neural_ivp.tables.observations import Observations, read_observations
+from neural_ivp.tables.origin import Origin
 from neural_ivp.tables.selection import Assignment
 from neural_ivp.tables.table import Source, Table, read_table
 
@@ -19,6 +21,7 @@ __all__ = [
     "Assignment",
     "Heading",
     "Observations",
+    "Origin",
     "Source",
     "Table",
     "Vocabulary",

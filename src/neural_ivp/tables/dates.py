@@ -10,14 +10,17 @@ import numpy as np
 from neural_ivp._arrays import Array, Indices
 from neural_ivp._errors import InputError
 from neural_ivp._text import quote
+from neural_ivp.tables.origin import Origin
 
 _HOUR, _DAY = 3600, 86400
+_JITTER = 60  # seconds by which a log's rows may be out of order
 _MOMENT = re.compile(
     r"(?P<date>\d{1,4}(?P<mark>[-/.])\d\d?(?P=mark)\d{1,4}"
     r"|\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4})?"
     r"(?:(?(date)(?:T|,? +))"
     r"(?P<first>\d{1,6}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d|60))?(?:[.,](?P<fraction>\d+))?"
-    r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT)?(?:(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)?)?",
+    r" ?(?P<half>[AaPp][Mm])? ?(?P<utc>Z|UTC|GMT)?"
+    r"(?:(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)?)?",
     re.ASCII,
 )
 # Each run of separators is a space by then. A year of two digits comes last.
@@ -44,10 +47,13 @@ _MINUTES_FIRST = re.compile(
 )
 _DATE_ORDER = re.compile(r"(?i)\b(?:d+\Wm+\Wy+|m+\Wd+\Wy+|y+\Wm+\Wd+)\b")
 
+_Refusal = Callable[[int, str], NoReturn]  # of the time with this index, for this cause
+
 
 class Elapsed(NamedTuple):
     seconds: Array
     assumption: str  # what the cells leave open, to follow "The column …"; or empty
+    origin: Origin
 
 
 def is_moment(cell: str) -> bool:
@@ -55,10 +61,13 @@ def is_moment(cell: str) -> bool:
     return bool(cell and _MOMENT.fullmatch(cell))
 
 
-def elapsed_seconds(cells: Sequence[str], title: str, place: Callable[[int], str]) -> Elapsed:
+def elapsed_seconds(
+    cells: Sequence[str], title: str, place: Callable[[int], str], may_assume: bool
+) -> Elapsed:
     """The seconds since the earliest cell; NaN for an empty one.
 
-    `title` may state the cells' format, and `place` names a row in messages.
+    `title` may state the cells' format, and `place` names a row in messages. Unless the caller
+    passes assumptions on, and so `may_assume`, clock times in no order are refused.
     """
     moments: dict[int, re.Match[str]] = {}
     for row, cell in enumerate(cells):
@@ -79,20 +88,41 @@ def elapsed_seconds(cells: Sequence[str], title: str, place: Callable[[int], str
     )
     whole, fractions = zip(*(_clock(parts, in_minutes) for parts in moments.values()), strict=True)
     seconds, dates = np.array(whole), [parts["date"] for parts in moments.values()]
+    rows, first_days = list(moments), tuple[int, ...]()
+
+    def refuse(index: int, cause: str) -> NoReturn:
+        raise InputError(f"{place(rows[index])}: {quote(cells[rows[index]])} {cause}")
+
+    zoned = any(parts["utc"] or parts["hours"] for parts in moments.values())
     if dates[0]:
-        days = _days(dict(zip(dates, moments, strict=True)), title, place)
+        days, first_days = _days(dict(zip(dates, moments, strict=True)), title, place)
         seconds += _DAY * np.array([days[date] for date in dates])
-    else:
-        written, seconds = seconds, _unwrapped(seconds, _HOUR if in_minutes else _DAY)
-        if in_minutes and (seconds != written).any():
+    if not (in_minutes or zoned) and all(
+        1 <= int(parts["first"] or 0) <= 12 and not parts["half"] for parts in moments.values()
+    ):
+        _refuse_twelve_hours(seconds, refuse)
+    if in_minutes and not dates[0]:
+        written, seconds = seconds, _past_the_hour(seconds)
+        if (seconds != written).any():
             assumption = "starts again from 00:00, which is taken for a full hour."
+    elif not dates[0] and seconds.max() <= _DAY:
+        if may_assume and _is_shuffled(seconds):
+            assumption += " It " * bool(assumption) + "is in no order, and is taken for one day."
+        else:
+            seconds = _past_midnight(seconds, refuse)
     earliest = np.lexsort((fractions, seconds))[0]
     elapsed = np.full(len(cells), np.nan)
     # The fractions are kept apart until now, so that the differences lose no digits.
     elapsed[list(moments)] = (
         seconds - seconds[earliest] + (np.array(fractions) - fractions[earliest])
     )
-    return Elapsed(elapsed, assumption)
+    kind = "dates" if dates[0] else "stopwatch" if in_minutes else "clock"
+    start = int(seconds[earliest]) if dates[0] else whole[earliest]
+    if dates[0]:
+        first_days, start = tuple(day + start // _DAY for day in first_days), start % _DAY
+    length = float(np.nanmax(elapsed))
+    origin = Origin(kind, first_days, start, fractions[earliest], zoned, length)
+    return Elapsed(elapsed, assumption, origin)
 
 
 def _counts_minutes(
@@ -151,22 +181,77 @@ def _clock(parts: re.Match[str], in_minutes: bool) -> tuple[int, float]:
     return _HOUR * hours + 60 * minutes + seconds, fraction
 
 
-def _unwrapped(seconds: Indices, period: int) -> Indices:
-    """A clock that jumps by over half its period, against the log's direction, has gone round."""
-    if seconds.max() > period:
-        return seconds
+def _against_the_log(seconds: Indices) -> tuple[int, Indices]:
+    """A log's direction, −1 if the newest row comes first, and how far each step goes back."""
     steps = np.diff(seconds)
-    small = np.sign(steps[np.abs(steps) <= period / 2])
-    direction = -1 if small.sum() < 0 else 1
-    turns = np.append(0, np.cumsum(direction * steps < -period / 2))
-    is_log = np.sum(direction * small < 0) <= len(small) / 10  # shuffled rows jump anyhow
-    if period == _HOUR and not len(small):  # a stopwatch needn't go round at all
+    up, down = steps[steps > 0], -steps[steps < 0]
+    if not len(up):  # a lone long step down is a clock that has gone round
+        newest_first = len(down) != 1 or down[0] < _DAY / 4
+    elif len(up) == len(down):
+        newest_first = 4 * (-steps % _DAY).sum() <= (steps % _DAY).sum()
+    else:
+        newest_first = len(down) > len(up)
+    direction = -1 if newest_first else 1
+    return direction, (-direction * steps).clip(0)
+
+
+def _refuse_twelve_hours(seconds: Indices, refuse: _Refusal) -> None:
+    """For a column with hours from 1 to 12 only, and no AM or PM."""
+    back = _against_the_log(seconds)[1]
+    if back.any() and np.all((back == 0) | ((back >= _DAY / 4) & (back < _DAY / 2))):
+        refuse(
+            int(np.flatnonzero(back)[0]) + 1,
+            "may be on a 12-hour clock. Add AM and PM, or count the hours to 24. If the rows are "
+            "just out of order, sort them from the earliest.",
+        )
+
+
+def _is_shuffled(seconds: Indices) -> bool:
+    """Whether clock times go back too often, and too irregularly, for a log of several days.
+
+    So do several runs, one below the other, that are each timed from 0:00.
+    """
+    back, spread = _against_the_log(seconds)[1], np.ptp(seconds)
+    doubtful = back[(back > _JITTER) & (back <= _DAY / 2)]
+    if not len(doubtful):
+        return False
+    if seconds.min() < _HOUR and spread <= _DAY / 4:
+        return True
+    often = np.count_nonzero(back > _JITTER) >= max(2, len(back) / 3)
+    return bool(often and doubtful.min() < spread / 2)
+
+
+def _past_midnight(seconds: Indices, refuse: _Refusal) -> Indices:
+    """A clock that goes back by over 12 hours has passed midnight. By less, it may have."""
+    direction, back = _against_the_log(seconds)
+    for step in np.flatnonzero((back > _JITTER) & (back <= _DAY / 2)).tolist():
+        refuse(
+            step + 1,
+            "could be on another day than the row above, or out of order. Give the times their "
+            "dates, as in 2026-03-04 08:00, or sort one day's rows from the earliest.",
+        )
+    return seconds + direction * _DAY * np.append(0, np.cumsum(back > _DAY / 2))
+
+
+def _past_the_hour(seconds: Indices) -> Indices:
+    """A stopwatch that jumps by over half an hour, against the log's direction, has gone round."""
+    steps = np.diff(seconds)
+    small = np.sign(steps[np.abs(steps) <= _HOUR / 2])
+    if seconds.max() > _HOUR or not len(small):  # it needn't go round at all
         return seconds
-    return seconds + direction * period * turns if is_log else seconds
+    direction = -1 if small.sum() < 0 else 1
+    turns = np.append(0, np.cumsum(direction * steps < -_HOUR / 2))
+    is_log = np.sum(direction * small < 0) <= len(small) / 10  # shuffled rows jump anyhow
+    return seconds + direction * _HOUR * turns if is_log else seconds
 
 
-def _days(rows: dict[str, int], title: str, place: Callable[[int], str]) -> dict[str, int]:
-    """Each date's days since the first. All formats that suit the whole column must agree."""
+def _days(
+    rows: dict[str, int], title: str, place: Callable[[int], str]
+) -> tuple[dict[str, int], tuple[int, ...]]:
+    """Each date's days since the first, and the ordinals that the first may have.
+
+    All formats that suit the whole column must agree on the former.
+    """
     formats = _formats(title, next(iter(rows)))
     days = {form: list[int]() for form in formats}
     for date, row in rows.items():
@@ -180,6 +265,7 @@ def _days(rows: dict[str, int], title: str, place: Callable[[int], str]) -> dict
         for form in formats:
             days[form].append(found[form])
     counts = np.array([days[form] for form in formats])
+    firsts = tuple(sorted(set(counts[:, 0].tolist())))
     counts -= counts[:, :1]
     for (date, row), readings in zip(rows.items(), counts.T, strict=True):
         if np.ptp(readings):
@@ -187,7 +273,7 @@ def _days(rows: dict[str, int], title: str, place: Callable[[int], str]) -> dict
                 f"{place(row)}: in {quote(date)} either the day or the month could come first. "
                 "Put (dd/mm/yyyy) or (mm/dd/yyyy) in its column's title."
             )
-    return dict(zip(rows, counts[0].tolist(), strict=True))
+    return dict(zip(rows, counts[0].tolist(), strict=True)), firsts
 
 
 def _formats(title: str, first: str) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +12,11 @@ from neural_ivp._arrays import Array
 from neural_ivp._errors import InputError
 from neural_ivp._text import quote
 from neural_ivp.tables.headings import Heading, Vocabulary, names_its_value
+from neural_ivp.tables.origin import Origin
 from neural_ivp.tables.selection import Assignment, Choice, Selection, count_known
 from neural_ivp.tables.table import Column, Source, Table, blaming, counter_of, read_table
 
-_NOTES, _LEGEND = "# notes", "# columns"
+_NOTES, _LEGEND, _ORIGIN = "# notes", "# columns", "# origin"
 _MOST_LISTED = 12  # columns whose title is just their quantity's name
 
 Mask = NDArray[np.bool_]
@@ -32,6 +34,7 @@ class Observations:
     notes: tuple[str, ...]  # a sentence on whatever the source holds that isn't used
     legend: str = ""  # which column became what; empty if each title is its quantity's name
     variable: str = "t"
+    origin: Origin | None = None  # what the times count from, if they were dates or clock times
 
     def describe(self) -> list[str]:
         """Sentences that say which column became what, and what was left out."""
@@ -40,20 +43,29 @@ class Observations:
         uncertain = "" if self.sigmas is None else ", with uncertainties"
         return [self.legend or f"The columns are {', '.join(names)}{uncertain}.", *self.notes]
 
-    def to_plain(self) -> dict[str, list]:
+    def to_plain(self) -> dict[str, Any]:
         """Columns that `read_observations` takes back, given an `Assignment` for each formula."""
 
         def listed(values: Array, given: Mask) -> list[float | None]:
             return [v if g else None for v, g in zip(values.tolist(), given, strict=True)]
 
-        plain: dict[str, list] = {self.variable: self.times.tolist()}
+        plain: dict[str, Any] = {self.variable: self.times.tolist()}
         for index, column in enumerate(self.columns):
             plain[column.name] = listed(self.values[index], self.given[index])
             if self.sigmas is not None:
                 plain[f"sigma({column.name})"] = listed(self.sigmas[index], self.given[index])
         if self.notes:
             plain[_NOTES] = list(self.notes)
+        if self.origin:
+            plain[_ORIGIN] = self.origin.to_plain()
         return plain | ({_LEGEND: [self.legend]} if self.legend else {})
+
+
+def stored_origin(source: Source | None) -> Origin | None:
+    """What the times count from, in columns that `Observations.to_plain` gave."""
+    if isinstance(source, Mapping) and _ORIGIN in source:
+        return Origin.from_plain(source[_ORIGIN])
+    return None
 
 
 def read_observations(
@@ -61,17 +73,22 @@ def read_observations(
     vocabulary: Vocabulary | Sequence[str],
     measured_in: tuple[float, float] | None = None,
     assignments: Sequence[Assignment] = (),
+    zero: Origin | None = None,
 ) -> Observations:
     """Read a table by a vocabulary, or by the coordinates' names. Raises `InputError`.
 
     `measured_in` says that the values are measurements: rows outside that interval are left out,
     and NaN is a gap. In a computed trajectory NaN and infinity are results, and are kept.
+    Dates and clock times count from `zero`, or else from the earliest of them.
     """
     known = vocabulary if isinstance(vocabulary, Vocabulary) else Vocabulary(vocabulary)
     assigned, stored = counter_of(each.title for each in assignments), {}
+    origin = stored_origin(source)
     if isinstance(source, Mapping):
         stored = {key: source[key] for key in (_NOTES, _LEGEND) if key in source}
-        source = {title: cells for title, cells in source.items() if title not in stored}
+        source = {
+            title: cells for title, cells in source.items() if title not in (*stored, _ORIGIN)
+        }
     earlier = dict(zip(stored, read_table(stored).cells, strict=True))
     table = read_table(source, lambda titles: count_known(titles, known) + assigned(titles))
     with table.blamed():
@@ -79,8 +96,9 @@ def read_observations(
         with blaming(f"line {header}" if header else ""):
             selection = Selection(table, known, assignments if measured_in else None)
         notes = [*map(str, earlier.get(_NOTES, ())), *table.notes, *selection.notes]
-        found = _observe(table, selection.chosen, notes, measured_in)
-    return replace(found, legend=" ".join(map(str, earlier.get(_LEGEND, ()))) or found.legend)
+        found = _observe(table, selection.chosen, notes, measured_in, zero)
+    legend = " ".join(map(str, earlier.get(_LEGEND, ()))) or found.legend
+    return replace(found, legend=legend, origin=found.origin or origin)
 
 
 def _observe(
@@ -88,6 +106,7 @@ def _observe(
     chosen: dict[Heading, Choice],
     notes: list[str],
     measured_in: tuple[float, float] | None,
+    zero: Origin | None,
 ) -> Observations:
     def refuse(rows: Mask, cause: str) -> None:
         if rows.any():
@@ -95,11 +114,14 @@ def _observe(
 
     chosen = dict(sorted(chosen.items(), key=lambda item: item[1].column))
     time = next(heading for heading in chosen if heading.kind == "time")
-    read = table.columns([choice.column for choice in chosen.values()], chosen[time].column)
+    indices = [choice.column for choice in chosen.values()]
+    read = table.columns(indices, chosen[time].column, noted=True)
     columns = dict(zip(chosen, read, strict=True))
     notes += [column.note for column in read if column.note]
     scales = {heading: choice.scale for heading, choice in chosen.items()}
-    times = columns[time].values * (scales[time] or 1.0)
+    own = columns[time].origin
+    delay = own.since(zero) if own and zero else 0.0
+    times = (columns[time].values + delay) * (scales[time] or 1.0)
     measured = {each: column for each, column in columns.items() if each.kind == "value"}
     if measured_in:
         measured = {each: c._replace(given=~np.isnan(c.values)) for each, c in measured.items()}
@@ -127,8 +149,9 @@ def _observe(
         given=np.array([column.given for column in measured.values()])[:, order],
         sigmas=None if sigmas is None else sigmas[:, order],
         notes=tuple(notes),
-        legend=_legend(table, chosen),
+        legend=_legend(table, chosen, str(zero) if delay else "the earliest"),
         variable=time.name,
+        origin=own and (zero or own),
     )
 
 
@@ -162,14 +185,14 @@ def _within(
     return inside, [f"{note} (its unit is {unit})." if unit not in ("", "s") else f"{note}."]
 
 
-def _legend(table: Table, chosen: dict[Heading, Choice]) -> str:
+def _legend(table: Table, chosen: dict[Heading, Choice], zero: str) -> str:
     parts, obvious = [], 0
     for heading, (index, scale) in chosen.items():
         dated = heading.kind == "time" and table.has_dates(index)
         same = table.titles[index] == heading.title and not (scale or dated)
         obvious += same
         if not same or obvious <= _MOST_LISTED:
-            how = " in seconds from the earliest" * dated + (f" × {scale:g}" if scale else "")
+            how = f" in seconds from {zero}" * dated + (f" × {scale:g}" if scale else "")
             parts.append(f"{table.label(index)}{how} is {heading.title}")
     if obvious > _MOST_LISTED:
         parts.append(f"{obvious - _MOST_LISTED} more are what their titles say")

@@ -18,6 +18,7 @@ from neural_ivp._errors import InputError, suggest
 from neural_ivp._text import quote, read_text
 from neural_ivp.tables.cells import decimal_mark, is_numeric, number
 from neural_ivp.tables.dates import elapsed_seconds, is_moment
+from neural_ivp.tables.origin import Origin
 from neural_ivp.tables.sheet import Recogniser, Sheet, read_sheet
 from neural_ivp.tables.units import spelling, split_unit
 from neural_ivp.tables.workbook import is_workbook, read_workbook
@@ -31,6 +32,13 @@ class Column(NamedTuple):
     values: Array  # NaN in a gap
     given: NDArray[np.bool_]  # false in a gap, and true where NaN is written
     note: str = ""  # on how it was read
+    origin: Origin | None = None  # what dates or clock times count from
+
+
+class Curve(NamedTuple):
+    argument: Array
+    values: Array
+    origin: Origin | None
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class Table:
     notes: list[str]  # a sentence on each thing that was skipped
     sheet: Sheet | None = None
 
-    def curve(self, column: str | None = None, default: str = "") -> tuple[Array, Array]:
+    def curve(self, column: str | None = None, default: str = "") -> Curve:
         """The first column in increasing order, and another one's values there, without gaps.
 
         That is `column` if given, else the one titled `default`, else the only other one.
@@ -84,7 +92,7 @@ class Table:
                     f"{self.place(rows[at + 1])}: the argument {argument.values[rows[at]]:.12g} is "
                     f"on {self.place(rows[at])} too. Keep one of the two rows."
                 )
-            return argument.values[rows], values.values[rows]
+            return Curve(argument.values[rows], values.values[rows], argument.origin)
 
     def numeric_columns(self) -> dict[str, Array]:
         """Every titled column of numbers, by its title without the unit. Gaps are refused."""
@@ -115,8 +123,13 @@ class Table:
             raise InputError(f"there is no column {quote(title)}. {hint}")
         return matches[0]
 
-    def columns(self, indices: Sequence[int], dated: int | None = None) -> list[Column]:
-        """These columns as numbers. Only the one with the index `dated` may hold dates."""
+    def columns(
+        self, indices: Sequence[int], dated: int | None = None, noted: bool = False
+    ) -> list[Column]:
+        """These columns as numbers. Only the one with the index `dated` may hold dates.
+
+        More is assumed of those if the columns are `noted`: their notes reach the user.
+        """
         if len({len(self.cells[index]) for index in indices}) > 1:
             lengths = ", ".join(f"{self.titles[i]} has {len(self.cells[i])}" for i in indices)
             raise InputError(f"the columns differ in length: {lengths}. Write None for a gap.")
@@ -126,7 +139,7 @@ class Table:
         if sheet := self.sheet:
             used = (zip(sheet.lines, self.cells[i], strict=True) for i in indices if i != dated)
             mark = decimal_mark((pair for pairs in used for pair in pairs), sheet.separator)
-        return [self._seconds(i) if i == dated else self._numbers(i, mark) for i in indices]
+        return [self._seconds(i, noted) if i == dated else self._numbers(i, mark) for i in indices]
 
     def has_numbers(self, index: int) -> bool:
         return any(is_numeric(str(cell)) for cell in self.cells[index])
@@ -187,7 +200,7 @@ class Table:
         given = np.array([entry is not None for entry in entries], bool)
         return Column(title, self.units[index], values, given)
 
-    def _seconds(self, index: int) -> Column:
+    def _seconds(self, index: int, noted: bool) -> Column:
         """Clock times take their dates from the column before them, if that has dates alone."""
         cells = ["" if cell is None else str(cell) for cell in self.cells[index]]
         title = f"{self.titles[index]} ({self.units[index]})"
@@ -196,9 +209,9 @@ class Table:
             if is_moment(joined[0]) and len(joined) == len(cells):
                 cells = [both if cell else "" for both, cell in zip(joined, cells, strict=True)]
                 title += f" {self.titles[index - 1]} {self.units[index - 1]}"
-        values, assumption = elapsed_seconds(cells, title, self.place)
+        values, assumption, origin = elapsed_seconds(cells, title, self.place, noted)
         note = assumption and f"The column {self.label(index)} {assumption}"
-        return Column(self.titles[index], "s", values, ~np.isnan(values), note)
+        return Column(self.titles[index], "s", values, ~np.isnan(values), note, origin)
 
     def _require_finite(self, column: Column, rows: NDArray[np.intp]) -> None:
         for row in rows[~np.isfinite(column.values[rows])]:
