@@ -154,8 +154,6 @@ class _Sensitivity:
         """
         path, panels, layout, rule = self.path, block.panels, block.layout, block.rule
         early = path.opens_run[panels.segment]
-        if path.whole:  # further on, Newton's method could leave the networks' path
-            early &= np.abs(panels.begin - path.begin[panels.segment]) < 0.1
         if not early.any():
             return
         handover, steps = Handover(block, (), block.opens_run | ~early), block.steps[:, None]
