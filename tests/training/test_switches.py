@@ -191,3 +191,52 @@ def test_reset_reads_a_table_only_within_its_ends(times, cause):
     solution = solve("c' = 0", {"c": 1}, [0, 7], inputs=TABLE, events=events)
     assert solution.cause == cause
     assert solution(5.5).item() == pytest.approx(2 if cause else 7, rel=1e-12)
+
+
+STICK_SLIP = "x'' = where(x' == 0 and abs(F) <= 1, 0, F - 0.7*sign(x'))"
+
+
+@pytest.mark.parametrize(
+    ("push", "speed", "t", "position"),
+    [("where(t > 2, 0.9, 0)", 0.5, 5, 0.25 / 1.4), ("0.3*t - x", 0, 10, 0.6 + 0.45 * np.pi)],
+)
+def test_stuck_block_holds_up_to_its_static_friction(push, speed, t, position):
+    solution = solve(STICK_SLIP, {"x": 0, "x'": speed}, [0, 20], let={"F": push})
+    assert solution.status == "converged", solution.message
+    assert solution(t).item() == pytest.approx(position, rel=1e-9)
+
+
+@pytest.mark.parametrize("force", ["where(x' == 0, 0, -0.7*sign(x'))", "0.1 - 0.8*sign(x')"])
+@pytest.mark.parametrize("kick", ["where(x' == 0, 0.5, 0)", "where(x' > 0, 0, 0.5)"])
+def test_reset_sees_that_a_block_is_at_rest(force, kick):
+    events = {"kick": {"at": [2], "set": {"x'": f"x' + {kick}"}}}
+    solution = solve(f"x'' = {force}", {"x": 0, "x'": 0.5}, [0, 5], events=events)
+    assert solution.status == "converged", solution.message
+    assert solution(5).item() == pytest.approx(0.5 / 1.4, rel=1e-9)
+
+
+def test_formulas_see_that_a_block_is_at_rest():
+    problem = {
+        "equations": ["x'' = k*t + friction", "rested' = stuck"],
+        "let": {"friction": "-sign(x')", "stuck": "where(x' == 0, 1, 0)"},
+        "parameters": {"k": 0.1},
+        "initial": {"x": 0, "x'": 0.95, "rested": 0},
+        "time": [0, 5],
+        "outputs": ["friction", "stuck"],
+    }
+    solution, times = neural_ivp.solve(problem), [0.5, 2, 5]
+    assert solution.status == "converged", solution.message
+    table = solution.sample(times)
+    np.testing.assert_allclose(table["friction"], [-1, -0.2, -0.5], rtol=1e-9)
+    np.testing.assert_allclose(table["stuck"], [0, 1, 1])
+    np.testing.assert_allclose(table["rested"], [0, 1, 4], atol=1e-9)
+    np.testing.assert_allclose(solution.evaluate("x''", times), [-0.95, 0, 0], atol=1e-12)
+    many = neural_ivp.solve_many(problem, {"k": [0.1, 0.05]})
+    np.testing.assert_allclose(many.table()["friction"], [-0.5, -0.25], rtol=1e-9)
+
+
+def test_tank_that_starts_empty_is_held_between_its_limits():
+    flow = "h' = where(h >= 1, min(sin(t), 0), where(h <= 0, max(sin(t), 0), sin(t)))"
+    solution = solve(flow, {"h": 0}, [0, 14])
+    assert solution.status == "converged", solution.message
+    assert solution(14).item() == pytest.approx(1 - np.cos(14), rel=1e-9)

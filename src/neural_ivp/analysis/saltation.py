@@ -169,7 +169,7 @@ class Crossings:
         length = (1 - 2 * backwards) * path.lengths.max()
         doubt = np.abs(self.offset).max(axis=1, keepdims=True)
         return Passage(self._dynamics, path.layout, self._t, length, doubt).for_reset(
-            event, y, self._old
+            event, y, self._y, self._old
         )
 
     def _delay_of(self, event: int, switches: tuple[int, ...], otherwise: int) -> int:

@@ -76,7 +76,7 @@ class Watch:
             return None
         t, self._length = start + (stop - start) * _SAMPLES, abs(stop - start)
         margins, upwards = self._margins(t, dense(t))
-        typical = np.nan_to_num(np.abs(margins[:, [4, 9, -1]]), posinf=0.0).min(axis=1)
+        typical = np.sort(np.nan_to_num(np.abs(margins[:, [4, 7, 9, -1]]), posinf=0.0))[:, 1]
         self._largest = np.maximum(self._largest, typical)
         outside = margins[:, 1:] < -_NOISE * self._largest[:, None]
         if not outside.any():
@@ -114,6 +114,8 @@ class Watch:
         self._take(after)
         sticks = switches & (after == beyond) & dynamics.can_slide & (before % 1 == 0)
         sticks &= ~passage.leaping(y, before, sticks)
+        if sticks.any():
+            sticks &= np.where(upwards, -1, 1) * passage.drift(y, after) > 0
         if sticks.any() and (sticks := sticks & self._pushed_back(t, y, upwards)).any():
             surface = np.isin(dynamics.surfaces, dynamics.surfaces[sticks])
             halves = np.where(switches, np.minimum(before, after), 0.0) + 0.5
@@ -138,7 +140,7 @@ class Watch:
         self, t: float, y: Array, events: list[int], passage: Passage, arrived: Array | None
     ) -> Array:
         """In the file's order. A reset may fire others, but none fires twice at one instant."""
-        waiting, done = set(events), set()
+        waiting, done, first = set(events), set(), y
         while waiting and not self.stopped:
             done.add(index := min(waiting))
             event = self.problem.events[index]
@@ -147,7 +149,7 @@ class Watch:
                 self.jumps.append(t)
                 self._instant = t
             if event.resets:
-                sides = None if arrived is None else passage.for_reset(index, y, arrived)
+                sides = None if arrived is None else passage.for_reset(index, y, first, arrived)
                 old, y = y, self.problem.reset(index)(t, y, sides)
                 if (before := self.branches) is not None:
                     self._take(after := passage.reset(old, y, before)[0])

@@ -65,14 +65,20 @@ def curve_columns(members: Members, some: Indices, times: Array) -> Columns:
 def event_columns(members: Members) -> Columns:
     """A row for each firing, with the values just before it."""
     owners, (events, *point) = members.firings
-    table = _named(members, owners, *(each[..., None] for each in point))
+    times, states, velocities = (each[..., None] for each in point)
+    table = _named(members, owners, times, states, velocities, arriving=True)
     names = np.array([event.name for event in members.problem.events])[events]
     return _with_owners(members, owners, {k: v[:, 0] for k, v in table.items()}, {"event": names})
 
 
 @np.errstate(all="ignore")
 def _named(
-    members: Members, owners: Indices, times: Array, states: Array, velocities: Array
+    members: Members,
+    owners: Indices,
+    times: Array,
+    states: Array,
+    velocities: Array,
+    arriving: bool = False,
 ) -> Columns:
     """The arrays end in the axes (owners, points)."""
     problem = members.problem
@@ -81,7 +87,11 @@ def _named(
     table |= zip(names, states, strict=False)
     table |= zip((dotted(name, 1) for name in names), velocities, strict=False)
     if problem.outputs:
-        outputs = problem.output_values(times, states, members.family.dynamics.take(owners))
+        dynamics, solved = members.family.dynamics.take(owners), None
+        if dynamics.can_slide.any() and len(owners):
+            rows = zip(owners.tolist(), times, strict=True)
+            solved = np.stack([members.branches_at(*row, arriving) for row in rows], axis=1)
+        outputs = problem.output_values(times, states, dynamics, solved)
         table |= zip(problem.outputs, np.where(np.isnan(states[0]), np.nan, outputs), strict=True)
     return table
 

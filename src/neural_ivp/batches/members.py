@@ -102,6 +102,11 @@ class Members:
             jets[:, :, own] = bundles.evaluate(block.bundle, when, derivatives)
         return jets
 
+    def branches_at(self, member: int, times: Array, arriving: bool) -> Array:
+        """As `Trajectory` has them, for a problem with switches."""
+        number, index = self.place(member)
+        return np.asarray(self.blocks[number].bundle[index].branches_at(times, arriving))
+
     def select(self, members: Indices) -> "Members":
         """These members, which must be in increasing order. Their verdicts are left out."""
         blocks = []

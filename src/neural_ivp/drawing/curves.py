@@ -63,7 +63,10 @@ class Curves:
     def outputs(self) -> dict[str, Array]:
         if not self.problem.outputs:
             return {}
-        values = self.problem.output_values(self.times, self.states)
+        solved = self.trajectory.branches
+        if solved is not None:
+            solved = np.repeat(solved.T, self.per_window, axis=1)
+        values = self.problem.output_values(self.times, self.states, solved=solved)
         return dict(zip(self.problem.outputs, values, strict=True))
 
     @cached_property

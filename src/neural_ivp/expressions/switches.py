@@ -90,9 +90,12 @@ class Switches:
         self.dormant = ~self.beneath(roots if occasional and self.each else nodes)
         first: dict[Hashable, tuple[int, float]] = {}
         surfaces, self._reversed = [], []
+        forms: dict[Hashable, int] = {}
+        self._forms = np.zeros(len(self.each), np.intp)  # like surfaces, but with dormant ones
         for j, switch in enumerate(self.each):
             factor, form = (1.0, switch) if switch.operation else proportions(switch.argument)
             surface, its_factor = first.setdefault(j if self.dormant[j] else form, (j, factor))
+            self._forms[j] = forms.setdefault(form, j)
             surfaces.append(surface)
             self._reversed.append(factor * its_factor < 0)
         self.surfaces = np.array(surfaces, np.intp)
@@ -142,6 +145,14 @@ class Switches:
     def exactly(self, branches: Array) -> Array:
         """These branches, with each slide replaced by the branch that owns its breakpoint."""
         return self.between(branches, branches)
+
+    def on_surface(self, branches: Array) -> Mask:
+        """The switches, dormant ones too, whose surface these branches keep the path on."""
+        beside, sliding = np.zeros((2, *branches.shape), bool)
+        np.logical_or.at(beside, self.surfaces, branches != 0)
+        rests = (branches % 1 != 0) | (self.two_sided & ~beside[self.surfaces].T).T
+        np.logical_or.at(sliding, self._forms, rests)
+        return np.asarray(sliding[self._forms])
 
     def beside(self, branches: Array) -> Array:
         """These branches, with each slide replaced by the lower side of its surface."""
@@ -224,6 +235,11 @@ class Switches:
             node + total(weight * (upper[i] - node) for weight, (upper, _) in sides)
             for i, node in enumerate(base)
         ]
+        # What is the same on both sides, as where(v == 0, 1, 0) is, takes its value on the surface.
+        on = {j: ZERO for s in surfaces if not self.each[s].operation for j in members[s]}
+        for i, node in enumerate(self.hold(roots, below | on)):
+            if all(upper[i] is base[i] for upper, _ in raised):
+                mixed[i] = node
         if still := self._held_still(surfaces, rates(force)):
             mixed = [
                 ZERO if root in still else node for root, node in zip(roots, mixed, strict=True)

@@ -131,6 +131,15 @@ class Trajectory:
             window -= (window > 0) & (window < self.backward) & (t == self.edges[window])
         return window
 
+    def branches_at(self, t: Array, arriving: bool = False) -> Array | None:
+        """(switches, t), after any jump unless `arriving`. NaN where no window has that state."""
+        if self.branches is None or not self.branches.size:
+            return None
+        start = self.edges[self.backward]
+        branches = self.branches[self.window_at(np.nextafter(t, start) if arriving else t)]
+        branches[np.isin(t, start if arriving else self.edges[[*self.landings]])] = np.nan
+        return branches.T
+
     def _apply(self, features: Array, window: NDArray[np.intp]) -> Array:
         """Each point's own output layers: (derivatives, coordinates × members, points)."""
         if len(features) > 1 or self.layers.shape[1] < _MANY:

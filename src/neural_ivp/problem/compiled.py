@@ -10,7 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neural_ivp.expressions.calculus import sparse_derivatives
-from neural_ivp.expressions.graph import ONE, TIME, ZERO, Node, Variable, symbol, symbols_of, walk
+from neural_ivp.expressions.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    Variable,
+    split,
+    symbol,
+    symbols_of,
+    walk,
+)
 from neural_ivp.expressions.program import Program
 from neural_ivp.expressions.schedule import Inputs
 from neural_ivp.expressions.structure import degree, shift_time
@@ -162,6 +172,13 @@ class System:
             own = self.switches.beneath([*changes.values()])
             found.append(own | self.switches.beneath([trigger.condition]) if own.any() else own)
         return found
+
+    @functools.cached_property
+    def reads_force(self) -> list[bool]:
+        """For each event, whether its reset uses a highest derivative."""
+        force = {split(node)[1] for node in self.equations.force}
+        resets = (walk(reaction.changes.values()) for reaction in self.equations.reactions)
+        return [any(node in force for node in nodes if node.op == "add") for nodes in resets]
 
     def rates(self, force: Sequence[Node]) -> dict[Variable, Node]:
         """The time derivative of each component of the state."""

@@ -216,10 +216,11 @@ class Dynamics:
         """The switches that an event's condition depends on."""
         return self._system.triggering
 
-    def resetting(self, event: int) -> tuple[Mask, Function]:
-        """The switches that an event's reset needs settled, and its condition."""
+    def resetting(self, event: int) -> tuple[Mask, Function, bool]:
+        """The switches that a reset needs settled, its condition, and if it reads the force."""
         system = self._system
-        return system.resetting[event], self.function(system.equations.conditions[event:][:1])
+        condition = self.function(system.equations.conditions[event:][:1])
+        return system.resetting[event], condition, system.reads_force[event]
 
     def switch_gradients(
         self, t: ArrayLike, y: ArrayLike, branches: Any = None

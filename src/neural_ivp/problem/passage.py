@@ -61,16 +61,23 @@ class Passage:
         jumped = self._dynamics.switches(self._t, y, after) != values
         return after, self._pause(y, rate, instant, values, free & (jumped | (after != before)))
 
-    def for_reset(self, event: int, y: Array, before: Array) -> Array:
+    def for_reset(self, event: int, y: Array, arrival: Array, before: Array) -> Array:
         """The branches on which a reset is worked out, so that rounding decides no tie in it.
 
         They are those of the instant itself, unless the event's condition holds only after it.
+        `y` differs from the state on `arrival` by the instant's earlier resets.
         """
-        table, (needed, condition) = self._dynamics.switch_table, self._dynamics.resetting(event)
+        dynamics, table = self._dynamics, self._dynamics.switch_table
+        needed, condition, reads_force = dynamics.resetting(event)
         if not needed.any():
             return before
-        free = needed.reshape(-1, *[1] * (before.ndim - 1)) & (before % 1 == 0)
-        rate, instant, later = self._rate(y, before), before, before
+        rate = self._rate(y, before)
+        unmoved = dynamics.switches(self._t, y) == dynamics.switches(self._t, arrival)
+        resting, on = self._resting(y, rate, before), table.on_surface(before)
+        free = (needed & ~(unmoved & (resting | on)).T).T
+        before = np.where(on & (before % 1 == 0), 0.0, before)
+        before = np.where(unmoved & reads_force, before, table.exactly(before))
+        instant = later = before
         for _ in range(_DEEPEST):
             (values, drift), (ahead, onwards) = (self._look(y, rate, b) for b in (instant, later))
             reach, earlier = self._reach(drift), (instant, later)
@@ -100,20 +107,32 @@ class Passage:
         """How each switch changes over a short step ahead, on these branches."""
         return self._look(y, self._rate(y, branches), branches)[1]
 
-    def _stay(self, y: Array, before: Array, after: Array) -> Array:
-        """Keep the path on a surface if the force that holds there does so, as where(v == 0, 0, f).
+    def as_solved(self, y: Array, solved: Array) -> Array:
+        """The branches at these states, but for those on which the `solved` ones hold it at rest.
 
-        A force beyond that pushes the path back starts a slide instead.
+        The state alone would leave those to rounding.
         """
         table = self._dynamics.switch_table
-        moves = np.sign(after - before) * table.two_sided.reshape(before.shape)
-        arrives = ((moves != 0) & (before != 0)).ravel()
+        resting = (self._resting(y, self._rate(y, solved), solved).T & table.can_slide).T
+        return np.where(resting & ~np.isnan(solved), solved, self._dynamics.branches(self._t, y))
+
+    def _resting(self, y: Array, rate: Array, branches: Array) -> Mask:
+        """The watched switches of the state that slide, or stand still."""
+        table = self._dynamics.switch_table
+        still = self._look(y, rate, branches)[1] == 0
+        plain = ~(table.dormant | table.timed | table.nested)
+        return np.asarray((still.T & plain).T | (branches % 1 != 0))
+
+    def _stay(self, y: Array, before: Array, after: Array) -> Array:
+        """Keep the path on a surface if the force that holds there does so, as where(v == 0, 0, f)."""
+        table = self._dynamics.switch_table
+        arrives = ((after != before) & (before != 0)).ravel() & table.two_sided
         if not arrives.any():
             return after
         surface = np.isin(table.surfaces, table.surfaces[arrives]).reshape(before.shape)
         there = np.where(surface, 0.0, after)
         on, beyond = self.drift(y, there), self.drift(y, after)
-        stays = (np.abs(on) <= 1e-6 * np.abs(beyond)) & ((moves * beyond > 0) | (before % 1 != 0))
+        stays = np.abs(on) <= 1e-6 * np.abs(beyond)
         kept = np.isin(table.surfaces, table.surfaces[arrives & stays.ravel()])
         return np.where(kept.reshape(before.shape), 0.0, after)
 

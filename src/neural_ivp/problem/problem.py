@@ -27,8 +27,10 @@ from neural_ivp.problem.equations import Equations, derive
 from neural_ivp.problem.events import Event
 from neural_ivp.problem.inputs import Input
 from neural_ivp.problem.interval import typical_duration
+from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.model import Model
 from neural_ivp.problem.outputs import Compiled, read_formula
+from neural_ivp.problem.passage import Passage
 from neural_ivp.problem.quantities import Quantity, every_quantity
 from neural_ivp.problem.reduction import RATE
 from neural_ivp.problem.scales import Scales, find_scales
@@ -303,18 +305,20 @@ class Problem:
         """The titles of the extra columns."""
         return tuple(self.equations.outputs)
 
-    def output_values(self, t: Any, y: Array, dynamics: Dynamics | None = None) -> Array:
-        """As (outputs, *batch)."""
-        return self._function(tuple(self.equations.outputs.values()), dynamics)(t, y)
+    def output_values(
+        self, t: Any, y: Array, dynamics: Dynamics | None = None, solved: Array | None = None
+    ) -> Array:
+        """As (outputs, *batch). `solved` are the branches that the path was solved on there."""
+        return self._function(tuple(self.equations.outputs.values()), dynamics, solved)(t, y)
 
     def formula_nodes(self, text: str) -> tuple[Node, ...]:
         """A formula's real parts, in terms of the time, the state and the parameters."""
         return _compiled(self.equations, text).nodes
 
-    def formula(self, text: str) -> Callable[[Any, Array], NDArray]:
+    def formula(self, text: str, solved: Array | None = None) -> Callable[[Any, Array], NDArray]:
         """Any formula as a function of (t, y), with the shape (*its own, *batch)."""
         nodes, shape, is_complex = _compiled(self.equations, text)
-        function = self._function(nodes)
+        function = self._function(nodes, solved=solved)
 
         def value(t: Any, y: Array) -> NDArray:
             rows = function(t, y)
@@ -324,13 +328,24 @@ class Problem:
         return value
 
     def _function(
-        self, nodes: tuple[Node, ...], batch: Dynamics | None = None
+        self, nodes: tuple[Node, ...], batch: Dynamics | None = None, solved: Array | None = None
     ) -> Callable[..., Array]:
-        function = (batch or self.dynamics).function(nodes)
-        if batch or self._limit is None:
+        dynamics = batch or self.dynamics
+        function: Callable[..., Array] = dynamics.function(nodes)
+        if not batch and self._limit is not None:
+            start = np.array(self.initial)
+            function = through_the_start(
+                function, self.orders, self.initial_time, start, self._limit
+            )
+        if solved is None or not dynamics.can_slide.any():
             return function
-        start = np.array(self.initial)
-        return through_the_start(function, self.orders, self.initial_time, start, self._limit)
+
+        def at_rest_too(t: Any, y: Array) -> Array:
+            passage = Passage(dynamics, Layout(self.orders), t, self.natural_scales.time)
+            held = dynamics.function(nodes)(t, y, passage.as_solved(y, solved))
+            return np.where(np.isfinite(held), held, function(t, y))
+
+        return at_rest_too
 
 
 @functools.lru_cache(maxsize=256)

@@ -41,7 +41,7 @@ def columns(problem: Problem, trajectory: Trajectory, result: Result, times: Arr
     """Time, positions, velocities and outputs; then any spread, and any marks of trust."""
     jets = trajectory(times)
     jets[0] = trajectory.positions(times)  # to the last bit what a call of the solution gives
-    table = _named(problem, times, states_of(problem, jets), jets[1])
+    table = _named(problem, times, states_of(problem, jets), jets[1], trajectory.branches_at(times))
     if trajectory.networks.architecture.members > 1:
         # No name in a problem can hold a slash.
         names = (f"spread/{name}" for name in problem.coordinates[: problem.visible])
@@ -54,7 +54,7 @@ def event_columns(
 ) -> Columns:
     """A row for each firing, with the values just before it. The events' names are not included."""
     _, times, states, velocities = firings
-    table = _named(problem, times, states, velocities)
+    table = _named(problem, times, states, velocities, trajectory.branches_at(times, True))
     return table | _trust(table, trajectory, result, times)
 
 
@@ -64,13 +64,17 @@ def states_of(problem: Problem, jets: Array) -> Array:
     return jets[layout.derivative, layout.coordinate]
 
 
-def _named(problem: Problem, times: Array, states: Array, velocities: Array) -> Columns:
+def _named(
+    problem: Problem, times: Array, states: Array, velocities: Array, solved: Array | None
+) -> Columns:
     names = problem.coordinates[: problem.visible]
     table: Columns = {problem.variable: times}
     table |= zip(names, states, strict=False)
     table |= zip((dotted(name, 1) for name in names), velocities, strict=False)
     if problem.outputs:
-        table |= zip(problem.outputs, problem.output_values(times, states), strict=True)
+        table |= zip(
+            problem.outputs, problem.output_values(times, states, solved=solved), strict=True
+        )
     return table
 
 

@@ -132,7 +132,8 @@ class Solution:
         if not isinstance(text, str):
             raise InputError(f"evaluate({formula!r}): expected a formula as text, then the times.")
         states = states_of(problem, trajectory(times))
-        return np.moveaxis(np.array(problem.formula(text)(times, states)), -1, 0)
+        values = problem.formula(text, trajectory.branches_at(times))(times, states)
+        return np.moveaxis(np.array(values), -1, 0)
 
     def plot(self) -> "Figure":
         """Draw the coordinates and outputs against time, in a new pyplot figure."""

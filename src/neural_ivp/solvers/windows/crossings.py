@@ -110,9 +110,11 @@ class CrossingSearch:
 
         u = beyond[:, None] * APPROACH
         values, lower, upper = sample(u), self._lower[:, members], self._upper[:, members]
-        moves = 1.0 * (values[..., -1:] > upper + slack / 2) - (
-            values[..., -1:] < lower - slack / 2
-        )
+        above, below = values[..., -1:] - upper, lower - values[..., -1:]
+        moves = 1.0 * (above > slack / 2) - (below > slack / 2)
+        # A switch that rests a hair beyond its breakpoint doesn't go with another's crossing.
+        gone = np.maximum(above, below) > slack - self._noise[:, members] / 2
+        moves *= gone | ~gone.any(axis=0)
         bound = np.where(moves > 0, upper, lower)
 
         def margins(values: Array) -> Array:

@@ -32,7 +32,8 @@ class Transition:
         self._dynamics = dynamics.take([member])
         self._t = front.time[[member], None]
         self._y = front.state[:, [member], None]
-        self._branches = self._arrived = front.branches[:, [member], None]
+        self._branches = front.branches[:, [member], None]
+        self._arrived = self._y, self._branches
         length = front.direction * front.length[member]
         self._passage = Passage(self._dynamics, layout, self._t, length)
 
@@ -119,7 +120,7 @@ class Transition:
             fired.append(index)
             if events[index].resets:
                 before, reset = self._branches, True
-                sides = self._passage.for_reset(index, self._y, self._arrived)
+                sides = self._passage.for_reset(index, self._y, *self._arrived)
                 if sides.size and (table := self._dynamics.outside(sides[:, 0, 0], index)):
                     fired.pop()
                     return endings.left_table(instant["time"], table)
