@@ -240,3 +240,11 @@ def test_tank_that_starts_empty_is_held_between_its_limits():
     solution = solve(flow, {"h": 0}, [0, 14])
     assert solution.status == "converged", solution.message
     assert solution(14).item() == pytest.approx(1 - np.cos(14), rel=1e-9)
+
+
+@pytest.mark.parametrize("empty", ["h <= 0", "h == 0"])
+def test_reset_sees_that_a_tank_is_empty(empty):
+    events = {"fill": {"at": [2], "set": {"h": f"where({empty}, 1, h)"}}}
+    solution = solve("h' = where(h > 0, -0.7, 0)", {"h": 1}, [0, 3], events=events)
+    assert solution.status == "converged", solution.message
+    assert solution(3).item() == pytest.approx(0.3, rel=1e-9)

@@ -146,13 +146,16 @@ class Switches:
         """These branches, with each slide replaced by the branch that owns its breakpoint."""
         return self.between(branches, branches)
 
-    def on_surface(self, branches: Array) -> Mask:
-        """The switches, dormant ones too, whose surface these branches keep the path on."""
-        beside, sliding = np.zeros((2, *branches.shape), bool)
+    def on_surface(self, branches: Array, stopped: Mask) -> Mask:
+        """The switches, dormant ones too, whose surface these branches keep the path on.
+
+        So does one that has `stopped` the path at its breakpoint, as where(h > 0, -1, 0) does.
+        """
+        beside, held = np.zeros((2, *branches.shape), bool)
         np.logical_or.at(beside, self.surfaces, branches != 0)
         rests = (branches % 1 != 0) | (self.two_sided & ~beside[self.surfaces].T).T
-        np.logical_or.at(sliding, self._forms, rests)
-        return np.asarray(sliding[self._forms])
+        np.logical_or.at(held, self._forms, rests | stopped)
+        return np.asarray(held[self._forms])
 
     def beside(self, branches: Array) -> Array:
         """These branches, with each slide replaced by the lower side of its surface."""

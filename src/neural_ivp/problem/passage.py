@@ -73,7 +73,12 @@ class Passage:
             return before
         rate = self._rate(y, before)
         unmoved = dynamics.switches(self._t, y) == dynamics.switches(self._t, arrival)
-        resting, on = self._resting(y, rate, before), table.on_surface(before)
+        resting = self._resting(y, rate, before)
+        stopped = (resting.T & table.can_slide).T & (before == 0)
+        if stopped.any():
+            speeds = self.drift(y, np.where(stopped, 1.0, before))
+            stopped &= np.abs(dynamics.switches(self._t, y, before)) < np.abs(speeds)
+        on = table.on_surface(before, stopped)
         free = (needed & ~(unmoved & (resting | on)).T).T
         before = np.where(on & (before % 1 == 0), 0.0, before)
         before = np.where(unmoved & reads_force, before, table.exactly(before))
@@ -124,7 +129,7 @@ class Passage:
         return np.asarray((still.T & plain).T | (branches % 1 != 0))
 
     def _stay(self, y: Array, before: Array, after: Array) -> Array:
-        """Keep the path on a surface if the force that holds there does so, as where(v == 0, 0, f)."""
+        """Keep the path on a surface whose own force does so, as where(v == 0, 0, f) does."""
         table = self._dynamics.switch_table
         arrives = ((after != before) & (before != 0)).ravel() & table.two_sided
         if not arrives.any():
