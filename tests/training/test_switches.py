@@ -248,3 +248,13 @@ def test_reset_sees_that_a_tank_is_empty(empty):
     solution = solve("h' = where(h > 0, -0.7, 0)", {"h": 1}, [0, 3], events=events)
     assert solution.status == "converged", solution.message
     assert solution(3).item() == pytest.approx(0.3, rel=1e-9)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
+def test_block_breaks_away_at_once_where_its_static_force_grows_from_zero(tolerance):
+    problem = {"initial": {"x": 0, "x'": 0}, "time": [0, 20], "let": {"F": "0.3*t - x"}}
+    clipped = "x'' = F - where(x' != 0, 0.7*sign(x'), clip(F, -1, 1))"
+    solution = neural_ivp.solve(problem | {"equations": [clipped]}, tolerance=tolerance)
+    assert solution.status == "converged", solution.message
+    other = neural_ivp.solve(problem | {"equations": [STICK_SLIP]})
+    assert solution(20).item() == pytest.approx(other(20).item(), rel=1e-8)

@@ -57,6 +57,8 @@ class Passage:
             after = np.where(inner & ((ahead - before) * self._reach(drift) > 0), ahead, after)
         instant = np.where(leaping, after, table.between(before, after))
         after = self._follow(y, rate, after, earlier, free)
+        if table.two_sided.any():
+            after = self._break_away(y, before, after)
         instant = np.where(whole, instant, table.between(before, after))
         jumped = self._dynamics.switches(self._t, y, after) != values
         return after, self._pause(y, rate, instant, values, free & (jumped | (after != before)))
@@ -140,6 +142,22 @@ class Passage:
         stays = np.abs(on) <= 1e-6 * np.abs(beyond)
         kept = np.isin(table.surfaces, table.surfaces[arrives & stays.ravel()])
         return np.where(kept.reshape(before.shape), 0.0, after)
+
+    def _break_away(self, y: Array, before: Array, after: Array) -> Array:
+        """Leave a surface as soon as its own force begins to move the path.
+
+        That force may grow from zero, and would be slow to undo the path's tiny distance from it.
+        """
+        table, none = self._dynamics.switch_table, np.zeros(before.shape, bool)
+        on = table.on_surface(before, none) & table.on_surface(after, none)
+        on &= (before == 0) & (after == 0) & table.two_sided.reshape(before.shape)
+        if not on.any():
+            return after
+        later = y + self._step * self._rate(y, after)
+        rate = self._layout.rate(later, self._dynamics.force(self._t + self._step, later, after))
+        own = self._look(y, rate, after)[1]
+        beyond = self.drift(y, np.where(on & (own > 0), 1.0, after))
+        return np.where(on & (beyond > 0) & (own > 1e-10 * beyond), 1.0, after)
 
     def _rate(self, y: Array, branches: Array) -> Array:
         return np.asarray(self._layout.rate(y, self._dynamics.force(self._t, y, branches)))
