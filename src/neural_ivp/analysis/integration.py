@@ -16,7 +16,7 @@ from neural_ivp.analysis.survey import Survey
 from neural_ivp.analysis.watch import Crossing, GaveUp, Watch
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
-from neural_ivp.problem.passage import moves_within
+from neural_ivp.problem.lookahead import moves_within
 
 MOST_DENSE = 100  # components of a state whose Jacobian is kept dense
 SPENT = "used up its budget of steps"

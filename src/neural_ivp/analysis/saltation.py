@@ -12,7 +12,8 @@ import numpy as np
 from neural_ivp._arrays import Array, Mask
 from neural_ivp.analysis.block import Block
 from neural_ivp.analysis.path import NONE, Indices, Junction, Path
-from neural_ivp.problem.passage import Passage
+from neural_ivp.problem.lookahead import Lookahead
+from neural_ivp.problem.ties import for_reset
 from neural_ivp.problem.variation import Variation
 
 _NEAR = 1e-3  # of a window. A switch that is further off has only followed another one
@@ -168,9 +169,8 @@ class Crossings:
         backwards = path.run[np.maximum(self.before, self.after), None] % 2
         length = (1 - 2 * backwards) * path.lengths.max()
         doubt = np.abs(self.offset).max(axis=1, keepdims=True)
-        return Passage(self._dynamics, path.layout, self._t, length, doubt).for_reset(
-            event, y, self._y, self._old
-        )
+        here = Lookahead(self._dynamics, path.layout, self._t, length, doubt)
+        return for_reset(here, event, y, self._y, self._old)
 
     def _delay_of(self, event: int, switches: tuple[int, ...], otherwise: int) -> int:
         """The delay of whatever fires an event. One that another reset fires shares that one's."""

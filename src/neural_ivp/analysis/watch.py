@@ -11,6 +11,7 @@ from neural_ivp._arrays import Array, Mask
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.passage import Passage
+from neural_ivp.problem.ties import for_reset
 
 _SAMPLES = np.concatenate(([0.0, 1e-6, 1e-4, 1e-2], np.arange(1, 13) / 12))
 _ZOOM = np.linspace(0, 1, 65)
@@ -149,7 +150,7 @@ class Watch:
                 self.jumps.append(t)
                 self._instant = t
             if event.resets:
-                sides = None if arrived is None else passage.for_reset(index, y, first, arrived)
+                sides = None if arrived is None else for_reset(passage, index, y, first, arrived)
                 old, y = y, self.problem.reset(index)(t, y, sides)
                 if (before := self.branches) is not None:
                     self._take(after := passage.reset(old, y, before)[0])

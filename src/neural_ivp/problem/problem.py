@@ -28,15 +28,16 @@ from neural_ivp.problem.events import Event
 from neural_ivp.problem.inputs import Input
 from neural_ivp.problem.interval import typical_duration
 from neural_ivp.problem.layout import Layout
+from neural_ivp.problem.lookahead import Lookahead
 from neural_ivp.problem.model import Model
 from neural_ivp.problem.outputs import Compiled, read_formula
-from neural_ivp.problem.passage import Passage
 from neural_ivp.problem.quantities import Quantity, every_quantity
 from neural_ivp.problem.reduction import RATE
 from neural_ivp.problem.scales import Scales, find_scales
 from neural_ivp.problem.singular import Limit, through_the_start
 from neural_ivp.problem.start import read_start, unstabilised
 from neural_ivp.problem.stated_scales import StatedScales, read_scales
+from neural_ivp.problem.ties import as_solved
 from neural_ivp.tables import Observations
 
 if TYPE_CHECKING:
@@ -341,8 +342,8 @@ class Problem:
             return function
 
         def at_rest_too(t: Any, y: Array) -> Array:
-            passage = Passage(dynamics, Layout(self.orders), t, self.natural_scales.time)
-            held = dynamics.function(nodes)(t, y, passage.as_solved(y, solved))
+            here = Lookahead(dynamics, Layout(self.orders), t, self.natural_scales.time)
+            held = dynamics.function(nodes)(t, y, as_solved(here, y, solved))
             return np.where(np.isfinite(held), held, function(t, y))
 
         return at_rest_too

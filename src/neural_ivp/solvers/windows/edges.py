@@ -5,7 +5,7 @@ import numpy as np
 from neural_ivp._arrays import Array, Indices, Mask
 from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.layout import Layout
-from neural_ivp.problem.passage import moves_within
+from neural_ivp.problem.lookahead import moves_within
 from neural_ivp.solvers.windows.control import Review
 from neural_ivp.solvers.windows.crossings import CrossingSearch, first_on_clock
 from neural_ivp.solvers.windows.endings import Endings

@@ -36,7 +36,7 @@ class Endings:
         if front.undefined[member]:
             advice = "Check the domain of its formulas there, or end the run there with stop."
             return Miss("undefined", f"The force is undefined {near}. {advice}")
-        return Miss("singular", f"The force blows up or is undefined {near}. {remedy}")
+        return Miss("singular", f"The force or its slope blows up {near}. {remedy}")
 
     def chatter(self, time: float) -> Miss:
         return Miss(

@@ -16,6 +16,7 @@ from neural_ivp._causes import Miss
 from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.passage import Passage
+from neural_ivp.problem.ties import for_reset
 from neural_ivp.solvers.windows.endings import Endings
 from neural_ivp.solvers.windows.front import Front
 
@@ -120,7 +121,7 @@ class Transition:
             fired.append(index)
             if events[index].resets:
                 before, reset = self._branches, True
-                sides = self._passage.for_reset(index, self._y, *self._arrived)
+                sides = for_reset(self._passage, index, self._y, *self._arrived)
                 if sides.size and (table := self._dynamics.outside(sides[:, 0, 0], index)):
                     fired.pop()
                     return endings.left_table(instant["time"], table)
