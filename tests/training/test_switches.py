@@ -258,3 +258,10 @@ def test_block_breaks_away_at_once_where_its_static_force_grows_from_zero(tolera
     assert solution.status == "converged", solution.message
     other = neural_ivp.solve(problem | {"equations": [STICK_SLIP]})
     assert solution(20).item() == pytest.approx(other(20).item(), rel=1e-8)
+
+
+@pytest.mark.parametrize("when", ["x > 1 - 5e-11", "x < 5e-11 - 1"])
+def test_stop_that_is_barely_reached_is_found_or_doubted(when):
+    problem = {"equations": ["x'' = -x"], "initial": {"x": 0, "x'": 1}, "time": [0, 8]}
+    solution = neural_ivp.solve(problem | {"stop": when}, tolerance=1e-5, reference="none")
+    assert solution.status != "converged" or solution.time[1] < 5

@@ -250,7 +250,8 @@ def _push_back(
     change = block.layout.rate(0 * y, dynamics.force(t, y, there) - dynamics.force(t, y, here))
     rates = (dynamics.switch_gradients(t, y, here)[1] * change).sum(axis=1)
     pushes = np.where(upwards, -rates, rates) * np.sign(block.steps[panels, None]) * (here % 1 == 0)
-    return np.asarray(np.fmax(np.where(leaving, pushes, np.inf).min(axis=0)[:, 0], 0.0))
+    least = np.where(leaving, pushes, np.inf).min(axis=0)[:, 0]
+    return np.where(least > 0, least, 0.0)  # never −0, since it is divided by
 
 
 def _beyond(branches: Array, leaving: Mask, upwards: Mask) -> Array:
