@@ -8,6 +8,7 @@ import numpy as np
 from neural_ivp._arrays import Array, Mask
 from neural_ivp.analysis.block import Block
 from neural_ivp.analysis.path import Indices, Junction, Path
+from neural_ivp.expressions.switches import next_branches
 
 _SURVEY = 2048  # points along the whole path, at least
 _ZOOM = np.linspace(0, 1, 17)
@@ -79,7 +80,7 @@ def force_jump(
     assert block.branches is not None
     problem, dynamics = block.path.problem, block.dynamics.take(panels)
     here = block.branches[:, panels]
-    there = _beyond(here, leaving, upwards)
+    there = next_branches(here, np.where(upwards, 1.0, -1.0) * leaving)
     jump = np.abs(dynamics.force(t, y, there) - dynamics.force(t, y, here))
     jump[np.isnan(jump)] = 0.0  # a branch such as x^1.5 has no value on the other side
     if matters := [i for i, event in enumerate(problem.events) if event.resets or event.stop]:
@@ -246,14 +247,9 @@ def _push_back(
     dynamics, here = block.dynamics.take(panels), block.branches[:, panels]
     if not dynamics.can_slide.any():
         return np.zeros(len(panels))
-    there = _beyond(here, leaving, upwards)
+    there = next_branches(here, np.where(upwards, 1.0, -1.0) * leaving)
     change = block.layout.rate(0 * y, dynamics.force(t, y, there) - dynamics.force(t, y, here))
     rates = (dynamics.switch_gradients(t, y, here)[1] * change).sum(axis=1)
     pushes = np.where(upwards, -rates, rates) * np.sign(block.steps[panels, None]) * (here % 1 == 0)
     least = np.where(leaving, pushes, np.inf).min(axis=0)[:, 0]
     return np.where(least > 0, least, 0.0)  # never −0, since it is divided by
-
-
-def _beyond(branches: Array, leaving: Mask, upwards: Mask) -> Array:
-    beyond = np.where(upwards, np.floor(branches) + 1, np.ceil(branches) - 1)
-    return np.where(leaving, beyond, branches)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neural_ivp._arrays import Array, Mask
+from neural_ivp.expressions.switches import next_branches
 from neural_ivp.problem import Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.passage import Passage
@@ -109,24 +110,26 @@ class Watch:
         self._instant = t
         if self._flips > _MOST_FLIPS:
             raise GaveUp("switched back and forth without end")
-        beyond = np.where(upwards, np.floor(before) + 1, np.ceil(before) - 1)
+        beyond = next_branches(before, np.where(upwards, 1.0, -1.0) * switches)
         passage = self._passage(t)
-        after, instant = passage.cross(y, before, np.where(switches, beyond, before))
+        after, instant = passage.cross(y, before, beyond)
         self._take(after)
         sticks = switches & (after == beyond) & dynamics.can_slide & (before % 1 == 0)
         sticks &= ~passage.leaping(y, before, sticks)
         if sticks.any():
             sticks &= np.where(upwards, -1, 1) * passage.drift(y, after) > 0
-        if sticks.any() and (sticks := sticks & self._pushed_back(t, y, upwards)).any():
+        if (
+            sticks.any()
+            and (sticks := sticks & self._pushed_back(t, y, passage.rate(y, after), upwards)).any()
+        ):
             surface = np.isin(dynamics.surfaces, dynamics.surfaces[sticks])
             halves = np.where(switches, np.minimum(before, after), 0.0) + 0.5
             self._take(np.where(surface, halves, after))
         fired = [] if again else self._fired(t, y, before, instant)
         return self._fire(t, y, fired, passage, before)
 
-    def _pushed_back(self, t: float, y: Array, upwards: Mask) -> Mask:
+    def _pushed_back(self, t: float, y: Array, rate: Array, upwards: Mask) -> Mask:
         """The switches that the force on the present branches drives back where they came from."""
-        rate = self._layout.rate(y, self.dynamics.force(t, y, self.branches))
         by_time, by_state = self.dynamics.switch_gradients(t, y, self.branches)
         speed, scale = by_time + by_state @ rate, np.abs(by_time) + np.abs(by_state) @ np.abs(rate)
         return np.asarray(np.where(upwards, -1, 1) * self.direction * speed > 1e-10 * scale)

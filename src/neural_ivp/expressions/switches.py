@@ -87,7 +87,11 @@ class Switches:
         self.may_leap = np.array([g in leaping and not op for g, op in self.each], bool)
         self._index = {switch: j for j, switch in enumerate(self.each)}
         self.timed = np.array([g.order < 0 for g, _ in self.each], bool)
-        self.dormant = ~self.beneath(roots if occasional and self.each else nodes)
+        if occasional and self.each:
+            watched = set(walk(roots))
+            nodes = [node for node in nodes if node in watched]
+        awake = set(map(switch_of, nodes))
+        self.dormant = np.array([switch not in awake for switch in self.each], bool)
         first: dict[Hashable, tuple[int, float]] = {}
         surfaces, self._reversed = [], []
         forms: dict[Hashable, int] = {}
@@ -99,9 +103,6 @@ class Switches:
             surfaces.append(surface)
             self._reversed.append(factor * its_factor < 0)
         self.surfaces = np.array(surfaces, np.intp)
-        if occasional and self.each:
-            watched = set(walk(roots))
-            nodes = [node for node in nodes if node in watched]
         operated = (node.args[1] if node.op == "lookup" else node for node in nodes if jumps(node))
         rough = [surfaces[self._index[s]] for s in map(switch_of, operated) if s in self._index]
         self.can_slide = np.isin(self.surfaces, rough) & ~self.timed
@@ -146,7 +147,7 @@ class Switches:
         """These branches, with each slide replaced by the branch that owns its breakpoint."""
         return self.between(branches, branches)
 
-    def on_surface(self, branches: Array, stopped: Mask) -> Mask:
+    def on_surface(self, branches: Array, stopped: Mask | bool = False) -> Mask:
         """The switches, dormant ones too, whose surface these branches keep the path on.
 
         So does one that has `stopped` the path at its breakpoint, as where(h > 0, -1, 0) does.
@@ -261,6 +262,13 @@ class Switches:
             if len(moving) == 1 and not g.timed and not self.beneath([g]).any():
                 still.add(rates[next(iter(moving))])
         return still
+
+
+def next_branches(branches: Array, moves: Array) -> Array:
+    """The next branch up or down, by the sign of `moves`. That of a slide lies between two."""
+    return np.where(
+        moves > 0, np.floor(branches + 1), np.where(moves, np.ceil(branches - 1), branches)
+    )
 
 
 def _table_of(switch: Switch) -> str:

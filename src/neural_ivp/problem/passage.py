@@ -69,8 +69,8 @@ class Passage(Lookahead):
 
         That force may grow from zero, and would be slow to undo the path's tiny distance from it.
         """
-        table, none = self.dynamics.switch_table, np.zeros(before.shape, bool)
-        on = table.on_surface(before, none) & table.on_surface(after, none)
+        table = self.dynamics.switch_table
+        on = table.on_surface(before) & table.on_surface(after)
         on &= (before == 0) & (after == 0) & table.two_sided.reshape(before.shape)
         if not on.any():
             return after

@@ -8,13 +8,13 @@ from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.lookahead import moves_within
 from neural_ivp.solvers.windows.control import Review
 from neural_ivp.solvers.windows.crossings import CrossingSearch, first_on_clock
+from neural_ivp.solvers.windows.enclosure import NOISE
 from neural_ivp.solvers.windows.endings import Endings
 from neural_ivp.solvers.windows.front import Front
 from neural_ivp.solvers.windows.transitions import Transition
 from neural_ivp.solvers.windows.window import Start, Window
 
 _LOOK_AHEAD = 8.0  # windows
-_NOISE = 1e-13  # the least relative error of a window's state
 
 
 class Edges:
@@ -103,7 +103,7 @@ class Edges:
         own, start, ends = members[which], window.start.take(which), ends[which]
         sizes = np.maximum(window.peaks[:, which], start.floors)
         change = np.abs(window.state[:, which] - start.state[..., None]).max(axis=-1)
-        error = _NOISE * sizes + np.maximum(change, start.floors) * review.defect[which]
+        error = NOISE * sizes + np.maximum(change, start.floors) * review.defect[which]
         watched = ~self._dynamics.timed
 
         def path(some: Indices, u: Array) -> Array:

@@ -17,7 +17,7 @@ from neural_ivp.solvers.windows.window import Start, Window
 DEPTH = 13  # divisions of a cell, which take it to the resolution of float64
 _PARTS = np.linspace(0, 1, 17)
 _REACH = 1.5  # of a disc, in distances to the next sample
-_NOISE = 1e-13  # of the networks' state, relative to its size
+NOISE = 1e-13  # the least relative error of a window's state
 _MOST_CELLS = 32  # of one member that are divided at a time
 
 
@@ -79,7 +79,7 @@ def _felt_noise(start: Start, t: Array, state: Array, sizes: Array) -> Array:
     """What the networks' own rounding does to the force. Beside r = 0, y/r² magnifies it."""
     rows, columns = start.dynamics.pattern
     noise = np.zeros((len(start.dynamics.equations.force), *t.shape))
-    np.add.at(noise, rows, np.abs(start.jacobian(t, state)) * (_NOISE * sizes[columns]))
+    np.add.at(noise, rows, np.abs(start.jacobian(t, state)) * (NOISE * sizes[columns]))
     return noise
 
 

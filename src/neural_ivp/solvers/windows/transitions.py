@@ -13,6 +13,7 @@ import numpy as np
 
 from neural_ivp._arrays import Array
 from neural_ivp._causes import Miss
+from neural_ivp.expressions.switches import next_branches
 from neural_ivp.problem import Dynamics, Problem
 from neural_ivp.problem.layout import Layout
 from neural_ivp.problem.passage import Passage
@@ -89,7 +90,7 @@ class Transition:
         Returns the branches of the instant itself.
         """
         dynamics, before, passage = self._dynamics, self._branches, self._passage
-        after, meanwhile = passage.cross(self._y, before, _moved(before, moves))
+        after, meanwhile = passage.cross(self._y, before, next_branches(before, moves))
         self._branches = after
         could = (moves != 0) & (after == before + moves) & (before % 1 == 0)
         could &= dynamics.can_slide[:, None, None]
@@ -132,7 +133,7 @@ class Transition:
                 front.stopped_by.setdefault(member, index)
         if reset and moves.any():  # a bounce turns the path back, out of the event's condition
             turned = moves * (moves * self._passage.drift(self._y, self._branches) <= 0)
-            before, self._branches = self._branches, _moved(self._branches, -turned)
+            before, self._branches = self._branches, next_branches(self._branches, -turned)
             again = self._problem.events_fired(
                 self._t, self._y, self._branches, before, self._dynamics
             )
@@ -146,10 +147,3 @@ class Transition:
         self._branches, moved = self._passage.reset(old, self._y, self._branches)
         instant.setdefault("displaced", []).extend(np.flatnonzero(moved).tolist())
         return moves * ~moved
-
-
-def _moved(branches: Array, moves: Array) -> Array:
-    """The next branch up or down. That of a sliding switch lies between two."""
-    return np.where(
-        moves > 0, np.floor(branches + 1), np.where(moves, np.ceil(branches - 1), branches)
-    )
